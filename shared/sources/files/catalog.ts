@@ -5,12 +5,14 @@ import { PartitionerError, shorten } from '../../errors';
 import type { Job } from '../../job/job';
 import { count } from '../../limits';
 import { ByteBuffer } from './byte-buffer';
+import { FieldWatch } from './line-copier';
 import { identityOf } from './naming';
 import { type Origin, originOf, release } from './origin';
 import { findFiles } from './paths';
 import { Remarks } from './remarks';
 import { Scanner } from './scanner';
 import { type Place, SHAPES, Splitter } from './splitter';
+import { isRegular } from './system-fields';
 import { FileText } from './text';
 
 /** Plain data, so that it can cross to other threads. */
@@ -34,6 +36,8 @@ export interface Input extends Origin {
   bytes: number;
   /** Where a slice may start, besides the start. */
   marks: Mark[];
+  /** If a `LineCopier` can read it, the bits of the noted fields that each of its documents has. */
+  lineFields?: number;
 }
 
 export interface Mark extends Place {
@@ -80,8 +84,7 @@ class Counter {
   isBlank = true;
   private readonly inputs: Input[] = [];
   private readonly all = createHash('sha256');
-  /** Slices check the names, in parallel. */
-  private readonly scanner = new Scanner(false);
+  private readonly scanner = new Scanner();
   private readonly output = new ByteBuffer();
   /** A mark is set after every so many documents of a file. It doubles when there are too many. */
   private stride = 1;
@@ -98,13 +101,14 @@ class Counter {
     const { output } = this;
     const text = new FileText(origin);
     const splitter = new Splitter(text, this.scanner);
+    const fields = new FieldWatch();
     const own = this.areSeveral ? createHash('sha256') : undefined;
     const input: Input = { ...origin, isPlain: true, digest: '', documents: 0, bytes: 0, marks: [] };
     this.inputs.push(input);
     try {
       while (await splitter.fill()) {
         output.length = 0;
-        this.count(splitter, input);
+        this.count(splitter, input, fields);
         input.bytes += output.length;
         for (const hash of [this.all, own]) hash?.update(output.part(0));
         await this.pause();
@@ -113,6 +117,7 @@ class Counter {
       await splitter.close();
     }
     Object.assign(input, { isPlain: text.isPlain, digest: digestOf(own ?? this.all.copy()) });
+    if (splitter.hasOnlyLines) input.lineFields = fields.common;
     this.isBlank &&= splitter.isBlank;
     const every = text.isPlain ? 1 : Math.ceil((input.marks.length + 1) / (MOST_MARKS_IN_PACKED + 1));
     this.thin(input, (mark, at) => mark.documents < input.documents && (at + 1) % every === 0);
@@ -122,9 +127,11 @@ class Counter {
     return { inputs: this.inputs.filter((input) => input.documents > 0), digest: digestOf(this.all) };
   }
 
-  private count(splitter: Splitter, input: Input): void {
+  private count(splitter: Splitter, input: Input, fields: FieldWatch): void {
     while (splitter.next(this.output)) {
-      this.remarks.observe(splitter, this.output);
+      const regular = isRegular(this.scanner, this.output);
+      this.remarks.observe(splitter, this.output, regular);
+      fields.observe(this.scanner, regular);
       if (++input.documents % this.stride !== 0) continue;
       input.marks.push({ ...splitter.reached(), documents: input.documents });
       if (++this.marks <= MOST_MARKS) continue;

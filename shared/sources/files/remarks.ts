@@ -8,7 +8,7 @@ import { count } from '../../limits';
 import type { ByteBuffer } from './byte-buffer';
 import { FIELD } from './scanner';
 import type { Splitter } from './splitter';
-import { displaced, isRegular } from './system-fields';
+import { displaced } from './system-fields';
 
 /** This much is parsed, so that a small file with a fault is refused before anything is written. */
 const SAMPLE_BYTES = 2 ** 20;
@@ -37,14 +37,14 @@ export class Remarks {
   }
 
   /** Looks at the splitter's last document, which ends the output. */
-  observe(splitter: Splitter, output: ByteBuffer): void {
+  observe(splitter: Splitter, output: ByteBuffer, isRegular: boolean): void {
     const { scanner } = splitter;
     this.documents++;
     this.wrappedList = undefined;
     if (this.sampled < SAMPLE_BYTES) this.sample(splitter, output);
     if (this.job.api === 'mongodb') return;
     let [hasId, hasTime] = [scanner.has(FIELD.id), scanner.has(FIELD._ts)];
-    if (!isRegular(scanner, output)) {
+    if (!isRegular) {
       const document = splitter.parse(output);
       [hasId, hasTime] = [document.id != null, document._ts != null];
       for (const [name, spare] of displaced(document)) {

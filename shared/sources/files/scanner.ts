@@ -31,6 +31,10 @@ const MIX = 0x9e3779b1 | 0;
 export class Scanner {
   /** The line ends passed since the caller last set it. */
   lines = 0;
+  /** Whether it has passed a comment or a line end without a line feed, since the caller last cleared it. */
+  hasOddBlank = false;
+  /** Its objects are known to be regular, and it may not note their fields' places. */
+  readonly isVouchedFor: boolean = false;
   /** The rest is about the last object. These count at every level. */
   fields = 0;
   depth = 0;
@@ -51,7 +55,7 @@ export class Scanner {
   private readonly objects = new Int32Array(256);
 
   /** Without `checksNames` it is faster, and a name that is given twice makes nothing suspect. */
-  constructor(private readonly checksNames = true) {}
+  constructor(readonly checksNames = true) {}
 
   has(field: number): boolean {
     return (this.present & (1 << field)) !== 0;
@@ -63,12 +67,17 @@ export class Scanner {
       const byte = bytes[at];
       if (byte === SPACE || byte === TAB) continue;
       if (byte === LINE_FEED) this.lines++;
-      else if (byte === RETURN) this.lines += Number(bytes[at + 1] !== LINE_FEED);
-      else if (byte === SLASH && bytes[at + 1] === SLASH) {
+      else if (byte === RETURN) {
+        if (bytes[at + 1] === LINE_FEED) continue;
+        this.lines++;
+        this.hasOddBlank ||= at + 1 < length;
+      } else if (byte === SLASH && bytes[at + 1] === SLASH) {
+        this.hasOddBlank = true;
         while (at + 1 < length && bytes[at + 1] !== LINE_FEED && bytes[at + 1] !== RETURN) at++;
       } else if (byte === SLASH && bytes[at + 1] === STAR) {
         const end = bytes.subarray(0, length).indexOf('*/', at + 2);
         if (end < 0) return UNFINISHED;
+        this.hasOddBlank = true;
         this.lines += linesIn(bytes, at, end);
         at = end + 1;
       } else return at;
@@ -120,8 +129,8 @@ export class Scanner {
           const stop = (word >> bits) & 0xff;
           if (stop === QUOTE) break;
           if (at > end) return UNFINISHED;
-          if (stop !== BACKSLASH) this.isSuspect = true;
-          else {
+          if (stop !== BACKSLASH || bytes[at] < SPACE) this.isSuspect = true;
+          if (stop === BACKSLASH) {
             target[to++] = bytes[at++];
             hasEscape = true;
           }

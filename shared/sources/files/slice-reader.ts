@@ -1,6 +1,8 @@
+import { getOrAdd } from '../../collections';
 import { type Environment, tuningOf } from '../../environment';
 import type { Page } from '../source';
-import type { Catalog } from './catalog';
+import type { Catalog, Input } from './catalog';
+import { LineCopier } from './line-copier';
 import { changedWhileRead } from './origin';
 import { PageBuilder } from './page';
 import { Scanner } from './scanner';
@@ -15,7 +17,7 @@ export async function* readSlice(environment: Environment, slice: Slice): AsyncG
   const { naming, spans } = slice;
   const { inputs } = environment.files!.catalog as Catalog;
   const { pageSize } = tuningOf(environment);
-  const scanner = new Scanner();
+  const scannerFor = scanners();
   const warnings: string[] = [];
   let page = new PageBuilder(naming, slice.number, 0);
   const turn = (left: Span[]): Page<Slice, never> => {
@@ -25,7 +27,7 @@ export async function* readSlice(environment: Environment, slice: Slice): AsyncG
   };
 
   for (const [at, { input, from = FILE_START, documents }] of spans.entries()) {
-    const splitter = new Splitter(new FileText(inputs[input]), scanner, from);
+    const splitter = new Splitter(new FileText(inputs[input]), scannerFor(inputs[input]), from);
     try {
       for (let taken = 0; taken < documents;) {
         if (page.count >= pageSize || page.output.length >= PAGE_BYTES) {
@@ -42,4 +44,11 @@ export async function* readSlice(environment: Environment, slice: Slice): AsyncG
   if (page.count > 0) yield turn([]);
   // A warning comes up as the caller reads a page, so it takes a further one to carry it.
   yield { bytes: 0, changes: () => [], warnings };
+}
+
+/** Files that are alike share one. None looks for a name that is given twice, since the catalog has. */
+function scanners(): (input: Input) => Scanner {
+  const made = new Map<number | undefined, Scanner>();
+  return ({ lineFields }) =>
+    getOrAdd(made, lineFields, () => (lineFields === undefined ? new Scanner(false) : new LineCopier(lineFields)));
 }

@@ -41,6 +41,7 @@ export class Splitter {
   private at = 0;
   private checked = 0;
   private hasEnded = false;
+  private areLines = true;
 
   constructor(
     readonly text: FileText,
@@ -50,6 +51,12 @@ export class Splitter {
     this.place = { ...from };
     this.chunks = text.from(from.offset);
     this.window.terminate();
+    scanner.hasOddBlank = false;
+  }
+
+  /** Whether each document so far is compact and has a line to itself, with no other brace on any line. */
+  get hasOnlyLines(): boolean {
+    return this.areLines && !this.scanner.hasOddBlank;
   }
 
   /** Just after the last document. */
@@ -146,6 +153,8 @@ export class Splitter {
     if (mayBeReply && isReply(this.parsed(output, start, end, line)) && this.enterReply(output)) return 'reply';
     if (scanner.isSuspect) this.parsed(output, start, end, line);
     this.documentAt = start;
+    const isCompact = end - start === output.length - this.start && place.line + scanner.lines === line;
+    this.areLines &&= isCompact && line > this.line;
     this.line = line;
     this.pass(end);
     return 'document';
@@ -155,6 +164,7 @@ export class Splitter {
     const { window, scanner } = this;
     const list = scanner.skipBlank(window, scanner.documentsAt);
     if (window.bytes[list] !== OPEN_LIST) return false;
+    this.areLines = false;
     output.length = this.start;
     scanner.lines = linesIn(window.bytes, this.at, list);
     this.pass(list + 1);
@@ -183,7 +193,7 @@ export class Splitter {
   private parsed(output: ByteBuffer, start: number, end: number, line: number): JsonObject {
     const fields = parseNatively(output.text(this.start));
     // The native parser names no line, and of two fields with one name it silently keeps the last.
-    if (!fields || countFields(fields) !== this.scanner.fields) {
+    if (!fields || (this.scanner.checksNames && countFields(fields) !== this.scanner.fields)) {
       this.assertValid(this.window.text(start, end), line, false);
     }
     return fields ?? this.fail(start, 'not valid JSON');
