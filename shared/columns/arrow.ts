@@ -130,9 +130,12 @@ export function cellAt(data: Data, type: ScalarType, index: number): Cell {
   return (bytes.readBigInt64LE(index * 16 + 8) << 64n) | bytes.readBigUInt64LE(index * 16);
 }
 
+export function buffersOf(data: Data): (ArrayBufferView | undefined)[] {
+  return [data.values, data.valueOffsets, data.nullBitmap, ...data.children.flatMap(buffersOf)];
+}
+
 export function byteSize(data: Data): number {
-  const own = sum([data.values, data.valueOffsets, data.nullBitmap], (buffer) => buffer?.byteLength ?? 0);
-  return own + sum(data.children, byteSize);
+  return sum(buffersOf(data), (buffer) => buffer?.byteLength ?? 0);
 }
 
 /** The part of `type` that a file's Arrow type has columns for. */

@@ -181,21 +181,23 @@ function textExtremes(data: Data): [Bound, Bound] {
   const valid = data.nullCount > 0 ? data.nullBitmap : undefined;
   const bytes = bytesOf(data.values);
   const offsets: Int32Array = data.valueOffsets;
-  const isLess = (a: number, b: number): boolean => {
-    let i = offsets[a];
-    let j = offsets[b];
-    const endA = offsets[a + 1];
-    const endB = offsets[b + 1];
-    for (; i < endA && j < endB; i++, j++) if (bytes[i] !== bytes[j]) return bytes[i] < bytes[j];
-    return j < endB;
-  };
   let [min, max] = [-1, -1];
   for (let row = 0; row < data.length; row++) {
     if (valid && !bitAt(valid, row)) continue;
     if (min < 0) min = max = row;
-    else if (isLess(row, min)) min = row;
-    else if (isLess(max, row)) max = row;
+    const order = compareTexts(bytes, offsets, row, min);
+    if (order < 0) min = row;
+    else if (order > 0 && compareTexts(bytes, offsets, row, max) > 0) max = row;
   }
   const copy = (row: number): Buffer => Buffer.from(bytes.subarray(offsets[row], offsets[row + 1]));
   return [copy(min), copy(max)];
+}
+
+function compareTexts(bytes: Uint8Array, offsets: Int32Array, a: number, b: number): number {
+  const endA = offsets[a + 1];
+  const endB = offsets[b + 1];
+  let i = offsets[a];
+  let j = offsets[b];
+  for (; i < endA && j < endB; i++, j++) if (bytes[i] !== bytes[j]) return bytes[i] - bytes[j];
+  return endA - i - (endB - j);
 }

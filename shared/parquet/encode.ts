@@ -1,6 +1,7 @@
 import * as arrow from 'apache-arrow';
 import type { Table, WriterProperties } from 'parquet-wasm/node';
 import { bytesOf, type Data } from '../columns/arrow';
+import { free } from '../free';
 import { OPAQUE_COLUMNS } from '../job/types/schema';
 import { type Wasm, wasm } from './wasm';
 
@@ -60,7 +61,10 @@ export async function* encodeParquetStream(
 
 function toWasm(api: Wasm, data: Data): Table {
   const batch = new arrow.RecordBatch(new arrow.Schema(data.type.children), data as arrow.Data<arrow.Struct>);
-  return api.Table.fromIPCStream(arrow.RecordBatchStreamWriter.writeAll([batch]).toUint8Array(true));
+  const stream = arrow.RecordBatchStreamWriter.writeAll([batch]).toUint8Array(true);
+  const table = api.Table.fromIPCStream(stream);
+  free([stream]);
+  return table;
 }
 
 function properties(api: Wasm, data: Data, purpose: Purpose, notes?: Map<string, string>): WriterProperties {

@@ -93,6 +93,7 @@ export interface Page<Slice = unknown, Reached = unknown> {
 
 /** `count` JSON objects with commas between them, from `start` up to `end` in `bytes`. */
 export interface JsonDocuments {
+  /** Memory of the page's own, which a reader that is done with the page may free. */
   bytes: Buffer;
   start: number;
   end: number;

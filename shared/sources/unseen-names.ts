@@ -54,6 +54,11 @@ export class NameWatch {
     };
   }
 
+  /** Whether `unseen` may read the page again. */
+  holds(page: Content): boolean {
+    return page === this.sample;
+  }
+
   /** Undefined if it met no document. */
   unseen(): Unseen | undefined {
     if (!this.sample || this.names.length === 0) return this.sample && [];

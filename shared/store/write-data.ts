@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { early } from '../collections';
-import type { Batch, Data } from '../columns/arrow';
+import { type Batch, buffersOf, type Data } from '../columns/arrow';
 import { conform, gather, type Run, runBytes } from '../columns/gather';
 import type { Schema } from '../job/types/schema';
 import { type AddFile, encodePath } from '../delta/actions';
 import { Statistics } from '../delta/statistics';
+import { free } from '../free';
 import { partitionFolder } from '../job/keys/folders';
 import { logValues, type PartitionValue } from '../job/keys/partition-value';
 import { encodeParquet, encodeParquetStream } from '../parquet/encode';
@@ -23,6 +24,7 @@ export interface WrittenFile {
 }
 
 interface RowGroup {
+  /** A copy that nothing else refers to. */
   batch: Batch;
   endsFile: boolean;
 }
@@ -71,8 +73,11 @@ export class DataWriter {
     async function* chunks(): AsyncGenerator<Uint8Array> {
       for await (const chunk of encodeParquetStream(take(first), following())) yield measure(chunk);
     }
-    if (first.endsFile) await this.upload(path, measure(encodeParquet(take(first), 'lasting')));
-    else await storage.writeStream(path, chunks());
+    if (first.endsFile) {
+      const bytes = measure(encodeParquet(take(first), 'lasting'));
+      free(buffersOf(first.batch.data));
+      await this.upload(path, bytes);
+    } else await storage.writeStream(path, chunks());
     const file: AddFile = {
       path: encodePath(path),
       partitionValues: logValues(keys, value),

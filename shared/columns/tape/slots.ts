@@ -34,6 +34,10 @@ export class Slot {
   isExtended = false;
   /** The rows in use, for a list's element. */
   rows = 0;
+  /** The rows that are not null, the bytes of their tokens, and whether any of those has an escape. */
+  filled = 0;
+  extent = 0;
+  hasEscapes = false;
   /** The field that came first in this struct, and the one that came after this field, the last time. */
   first: Slot | undefined = undefined;
   next: Slot | undefined = undefined;
@@ -115,4 +119,8 @@ function wrapperSlot(source: string, type: ColumnType, census: Census, { bson, p
 
 function scalarSeen({ strings, booleans }: Census): ColumnType {
   return strings > 0 ? 'string' : booleans > 0 ? 'boolean' : 'double';
+}
+
+export function buffersIn({ cells, numbers, element, fields }: Slot): ArrayBufferView[] {
+  return [cells, numbers, ...[...fields.values(), ...(element ? [element] : [])].flatMap(buffersIn)];
 }

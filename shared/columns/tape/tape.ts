@@ -1,11 +1,12 @@
 // The quick way from JSON to columns, which makes no objects. It takes only documents that the schema holds exactly
 // and whose paths the census knows, and gives the columns and counts that `observe` and `shred` would.
+import { free } from '../../free';
 import { type Json, type JsonObject, parseJson, setField } from '../../json';
 import type { Batch } from '../arrow';
 import type { Census } from '../census';
 import { KEY, type Schema } from '../../job/types/schema';
 import { columnOf, count, identityColumn } from './columns';
-import { Kind, type Slot, slotsFor } from './slots';
+import { buffersIn, Kind, type Slot, slotsFor } from './slots';
 import { type JsonBytes, literal, MISFIT } from './tokens';
 
 const [NULL, TRUE, FALSE, DOUBLE] = ['null', 'true', 'false', '{"$numberDouble":"'].map(literal);
@@ -50,10 +51,12 @@ export class Tape {
     return object;
   }
 
-  /** The listed rows as columns; `identities` has each row's. They are added to the census. */
+  /** The listed rows as columns; `identities` has each row's. They are added to the census. This ends the tape. */
   toBatch(rows: Int32Array, identities: string[]): Batch {
-    count(this.root, rows);
-    const data = columnOf(this.json, this.root, this.schema, rows);
+    const chosen = { rows, areAll: rows.length === this.row + 1 };
+    count(this.root, chosen);
+    const data = columnOf(this.json, this.root, this.schema, chosen);
+    free(buffersIn(this.root));
     const at = data.type.children.findIndex(({ name }: { name: string }) => name === KEY);
     data.children[at] = identityColumn(identities, rows);
     return { schema: this.schema, data, lacksColumns: false };
@@ -79,7 +82,10 @@ export class Tape {
     let end = MISFIT;
     if (byte === LETTER_N) return json.endOf(NULL, start);
     if (kind === Kind.Text) {
+      const { escapes } = json;
       if (byte === QUOTE) end = json.endOfString(start);
+      if (json.escapes !== escapes) slot.hasEscapes = true;
+      if (end !== MISFIT) slot.extent += end - start;
     } else if (kind === Kind.Long || kind === Kind.Double) {
       const isWrapped = byte === OPEN_OBJECT && slot.isExtended && kind === Kind.Double;
       end = isWrapped ? this.wrappedDouble(start) : json.endOfNumber(start);
@@ -90,6 +96,7 @@ export class Tape {
     else if (kind === Kind.List && byte === OPEN_LIST) return this.list(slot, row, start + 1);
     if (slot.inner && !(slot.inner.cells[2 * row + 1] > 0)) return MISFIT;
     cells[2 * row + 1] = end;
+    slot.filled++;
     return end;
   }
 
@@ -121,7 +128,8 @@ export class Tape {
     }
   }
 
-  private list({ cells, element }: Slot, row: number, at: number): number {
+  private list(slot: Slot, row: number, at: number): number {
+    const { cells, element } = slot;
     const { bytes } = this.json;
     cells[2 * row] = element!.rows + 1;
     if (bytes[at] === CLOSE_LIST) at++;
@@ -130,6 +138,7 @@ export class Tape {
       while (at !== MISFIT && bytes[at++] === COMMA);
     }
     cells[2 * row + 1] = element!.rows + 1;
+    slot.filled++;
     return at !== MISFIT && bytes[at - 1] === CLOSE_LIST ? at : MISFIT;
   }
 }

@@ -38,6 +38,8 @@ export class JsonBytes {
   private readonly size: number;
   /** The value of the last number. */
   readonly number = new Float64Array(1);
+  /** How many escapes the strings so far have had. */
+  escapes = 0;
 
   constructor(readonly bytes: Buffer) {
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
@@ -58,6 +60,7 @@ export class JsonBytes {
       while (byte !== QUOTE && byte !== BACKSLASH && byte >= 0x20) byte = bytes[at++];
       if (byte === QUOTE) return !hasCodes || this.decode(start, at)?.isWellFormed() ? at : MISFIT;
       if (byte !== BACKSLASH) return MISFIT;
+      this.escapes++;
       if (bytes[at] === LETTER_U) hasCodes = true;
       else if (!ESCAPES[bytes[at]]) return MISFIT;
       at++;
@@ -110,7 +113,7 @@ export class JsonBytes {
 
   /** The value of a string that fits. */
   text(start: number, end: number): string {
-    const raw = this.bytes.toString('utf8', start + 1, end - 1);
+    const raw = this.bytes.toString(undefined, start + 1, end - 1);
     return raw.includes('\\') ? this.decode(start, end)! : raw;
   }
 

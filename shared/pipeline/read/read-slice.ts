@@ -1,7 +1,9 @@
 import { packCensus } from '../../columns/census';
+import { free } from '../../free';
 import { withSource } from '../../sources/open';
 import { selector } from '../../sources/selection';
 import type { Source } from '../../sources/source';
+import { NameWatch } from '../../sources/unseen-names';
 import { ALL_IDENTITIES, sortEntries } from '../../store/identity-index/entries';
 import { writeEntryFile } from '../../store/identity-index/entry-file';
 import type { Store } from '../../store/store';
@@ -11,7 +13,6 @@ import { PLAN, type Plan } from '../plan/plan';
 import { plannedSlice } from '../plan/slices';
 import { Scratch, stepName } from '../scratch';
 import { carriedPages } from './carried-pages';
-import { NameWatch } from '../../sources/unseen-names';
 import { Grouper } from './grouper';
 import { PageReader } from './page-reader';
 import { CHANGE_WIDTH, SLICE_RESULT, type SliceResult } from './slice-result';
@@ -57,6 +58,7 @@ async function readStep(store: Store, source: Source, { folder, index, step }: S
     reached.push(...(page.reached ?? []));
     if (page.bytes === 0) continue;
     pages.add(carry ? page : select(names.watch(page)));
+    if (!names.holds(page)) free([page.json?.bytes]);
     if (grouper.bytes >= tuning.sliceBufferBytes) {
       await writer.write(grouper.take(job.merge ? 0 : tuning.sliceBufferBytes / 4), grouper.schema, !job.merge);
       holdsWholeRun = false;

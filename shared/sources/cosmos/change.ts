@@ -51,10 +51,7 @@ export function itemReader(reading: Reading, mode: FeedMode): (item: Json | unde
 
   const written = (item: Json | undefined): Change => {
     if (!isObject(item) || item.id === undefined) throw badPage('has an item without an id');
-    const identity = identityOf(
-      paths.map((path) => path.reduce<Json | undefined>(fieldOf, item)),
-      item.id,
-    );
+    const identity = identityOf(levelsIn(item, paths), item.id);
     const document = reading.api === 'gremlin' ? flattenGremlin(item) : item;
     return { identity, id: item.id, document };
   };
@@ -76,6 +73,17 @@ export function itemReader(reading: Reading, mode: FeedMode): (item: Json | unde
 
 export function badPage(cause: string): PartitionerError {
   return new PartitionerError('unavailable', `Cosmos DB sent a page that ${cause}`);
+}
+
+/** Plain loops, since it runs for every document. */
+function levelsIn(item: JsonObject, paths: string[][]): (Json | undefined)[] {
+  const levels = new Array<Json | undefined>(paths.length);
+  for (let level = 0; level < paths.length; level++) {
+    let value: Json | undefined = item;
+    for (const name of paths[level]) value = fieldOf(value, name);
+    levels[level] = value;
+  }
+  return levels;
 }
 
 /** The first 96 bits of the SHA-256 of the JSON list of the partition key's values and the id. */
