@@ -8,7 +8,8 @@ import type { StoreStatus } from '../shared/status/status';
 import type { Store } from '../shared/store/store';
 import type { VacuumReport } from '../shared/upkeep/vacuum';
 import type { VerifyReport } from '../shared/upkeep/verify';
-import { type HostedOptions, orchestrate } from './orchestrate';
+import type { Threads } from './host/threads';
+import { type HostedOptions, orchestrate, startThreadsAhead } from './orchestrate';
 import { type FileMode, type SourceOptions, splitOptions, withSourceOf, withTarget } from './target';
 
 export interface RunOptions extends SourceOptions, HostedOptions {
@@ -38,11 +39,18 @@ export async function run(job: unknown, options: RunOptions): Promise<RunReport>
   // Asking for a run implies `execute`, unless the job says false.
   const executed = (store: Store): Store => ({ ...store, job: { execute: true, ...store.job } });
   const check = (store: Store): void => assertRunnable(executed(store).job, store.environment);
-  const needs = { sourceIsOptional: false, mode: modeOf(options), signal, check };
-  return withTarget(job, options, needs, ({ store, fileBytes = Infinity }) => {
-    const threads = options.threads ?? (fileBytes < SMALL_FILE_BYTES ? 0 : undefined);
-    return orchestrate(executed(store), { kind: 'run', rebuild, dropKept, upkeep }, { ...options, threads });
-  });
+  let isLarge = false;
+  let started: Threads | undefined;
+  const onCounted = async (store: Store, bytes: number): Promise<void> => {
+    if (isLarge || bytes < SMALL_FILE_BYTES) return;
+    isLarge = true;
+    started = await startThreadsAhead(store, options.threads);
+  };
+  const needs = { sourceIsOptional: false, mode: modeOf(options), signal, check, onCounted };
+  return withTarget(job, options, needs, ({ store, source }) => {
+    const threads = options.threads ?? (source === 'files' && !isLarge ? 0 : undefined);
+    return orchestrate(executed(store), { kind: 'run', rebuild, dropKept, upkeep }, { ...options, threads }, started);
+  }).finally(() => started?.close());
 }
 
 function modeOf({ from, append, backfill, rebuild, dropKept }: RunOptions): FileMode {

@@ -7,6 +7,7 @@ import { newRunId } from '../shared/store/history';
 import type { RunRecord, RunReport } from '../shared/store/run-record';
 import { OWN, STATES, type Store } from '../shared/store/store';
 import { startHost } from './host/host';
+import { Threads } from './host/threads';
 import { ProgressTally } from './progress-tally';
 
 export interface HostedOptions {
@@ -24,20 +25,29 @@ export interface HostedOptions {
 const MOST_THREADS_BY_DEFAULT = 8;
 /** Enough beyond one for each thread that none waits for work. */
 const SPARE_LANES = 4;
+/** Half the default young generation, which saves memory and costs no time. */
+const LIMITS = { maxYoungGenerationSizeMb: 24 };
+
+/** Starts a first load's threads while this one is still counting its files. Whoever starts them closes them. */
+export async function startThreadsAhead(store: Store, asked: number | undefined): Promise<Threads | undefined> {
+  const count = threadCount(store, asked);
+  if (count === 0 || (await hasState(store))) return undefined;
+  const [activitiesModule, warmUpModule] = ['../functions/activities', './warm-up'].map((path) =>
+    require.resolve(path),
+  );
+  return new Threads(count, { activitiesModule, warmUpModule }, LIMITS);
+}
 
 /** Drives the app's orchestration to its end in this process. A run that fails is thrown. */
 export async function orchestrate(
   store: Store,
   order: Pick<RunRequest, 'kind' | 'rebuild' | 'dropKept' | 'upkeep'>,
   { threads: asked, onProgress, signal }: HostedOptions,
+  started?: Threads,
 ): Promise<RunReport> {
   const { environment, job, id } = store;
-  if (asked !== undefined && !(Number.isInteger(asked) && asked >= 0 && asked <= 256)) {
-    throw new PartitionerError('invalid', 'threads must be a whole number from 0 to 256');
-  }
+  const threads = threadCount(store, asked);
   signal?.throwIfAborted();
-  // A credential cannot cross to another thread.
-  const threads = environment.credential ? 0 : (asked ?? Math.min(availableParallelism(), MOST_THREADS_BY_DEFAULT));
   const concurrency = Math.min(concurrencyOf(job, environment.settings), threads + SPARE_LANES);
   const lightFirst = threads > 0 && asked === undefined && !order.rebuild && (await hasState(store));
   let stopped: { reason: unknown } | undefined;
@@ -52,9 +62,8 @@ export async function orchestrate(
       stop(error);
     }
   });
-  // Half the default young generation, which saves memory and costs no time.
-  const workerLimits = { maxYoungGenerationSizeMb: 24 };
-  const host = await startHost({ environment, threads, lightFirst, workerLimits, intercept: tally.intercept });
+  const { intercept } = tally;
+  const host = await startHost({ environment, threads, started, lightFirst, workerLimits: LIMITS, intercept });
   const cancel = (): void => stop(signal!.reason);
   try {
     signal?.throwIfAborted();
@@ -72,6 +81,14 @@ export async function orchestrate(
     // An activity on this thread cannot be stopped, and a caller who did not ask for it here need not wait for it.
     if (!(stopped && lightFirst)) await closed;
   }
+}
+
+function threadCount({ environment }: Store, asked: number | undefined): number {
+  if (asked !== undefined && !(Number.isInteger(asked) && asked >= 0 && asked <= 256)) {
+    throw new PartitionerError('invalid', 'threads must be a whole number from 0 to 256');
+  }
+  // A credential cannot cross to another thread.
+  return environment.credential ? 0 : (asked ?? Math.min(availableParallelism(), MOST_THREADS_BY_DEFAULT));
 }
 
 /** A store that cannot be read is for the run to report. */

@@ -1,5 +1,4 @@
 // Which store a command means, and what stands for its source.
-import { sum } from '../shared/collections';
 import type { Environment, Settings } from '../shared/environment';
 import { PartitionerError } from '../shared/errors';
 import { isObject } from '../shared/json';
@@ -9,7 +8,7 @@ import { isConnected } from '../shared/job/mongodb';
 import { JOB_OPTIONS } from '../shared/job/option-table';
 import { readOptions } from '../shared/job/read-options';
 import { sourceConnection } from '../shared/job/settings';
-import type { Catalog } from '../shared/sources/files/catalog';
+import type { Catalog, Counting } from '../shared/sources/files/catalog';
 import { openStore, type Store } from '../shared/store/store';
 import { localSettings } from './local-settings';
 
@@ -29,7 +28,6 @@ export interface Target {
   store: Store;
   /** `absent`: the store was loaded from files, and they were not named this time. */
   source: 'container' | 'files' | 'absent';
-  fileBytes?: number;
 }
 
 interface Needs {
@@ -39,6 +37,8 @@ interface Needs {
   signal?: AbortSignal;
   /** Refuses what it can before large files are read. */
   check?(store: Store): void;
+  /** Hears how many bytes of documents the files have had so far. */
+  onCounted?(store: Store, bytes: number): Promise<void>;
 }
 
 /** Where files' documents are taken to live, unless the job says. It is part of the store's path. */
@@ -57,10 +57,10 @@ export async function withTarget<T>(
   if (paths) {
     const store = await openForFiles(given, environment, needs.mode ?? 'load');
     needs.check?.(store);
-    return withFiles(store, paths, needs.signal, async (withCatalog, { inputs }) => {
-      const fileBytes = sum(inputs, (input) => input.bytes);
-      return work({ store: { ...store, environment: withCatalog }, source: 'files', fileBytes });
-    });
+    const counting = { signal: needs.signal, onCounted: needs.onCounted?.bind(needs, store) };
+    return withFiles(store, paths, counting, (withCatalog) =>
+      work({ store: { ...store, environment: withCatalog }, source: 'files' }),
+    );
   }
   if (!needs.sourceIsOptional) assertNamesContainer(given);
   const loaded = needs.sourceIsOptional ? await storeOfFiles(given, environment) : undefined;
@@ -80,7 +80,7 @@ export async function withSourceOf<T>(
   const own = asFiles(refusingExpiry(given));
   const environment: Environment = { ...base, files: { mode: 'load' } };
   const opening = { job: parseRequest(own, {}, environment, 'source').job, environment };
-  return withFiles(opening, paths, undefined, (withCatalog, { warnings }) => work(own, withCatalog, warnings));
+  return withFiles(opening, paths, {}, (withCatalog, { warnings }) => work(own, withCatalog, warnings));
 }
 
 function readRequest(
@@ -138,12 +138,12 @@ function openAsFiles(given: Partial<JobOptions>, base: Environment, mode: FileMo
 async function withFiles<T>(
   { job, environment }: Pick<Store, 'job' | 'environment'>,
   paths: string[],
-  signal: AbortSignal | undefined,
+  counting: Counting,
   work: (environment: Environment, catalog: Catalog) => Promise<T>,
 ): Promise<T> {
   const { withCatalog } = await import('../shared/sources/files/catalog.js');
   const { mode } = environment.files!;
-  return withCatalog(paths, { job, isBackfill: mode === 'backfill', signal }, (catalog) =>
+  return withCatalog(paths, { job, isBackfill: mode === 'backfill', ...counting }, (catalog) =>
     work({ ...environment, files: { mode, catalog } }, catalog).catch((error: unknown) => {
       throw withHint(error, catalog);
     }),

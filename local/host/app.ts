@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import Module, { createRequire } from 'node:module';
 import type { InvocationContext, LogLevel } from '@azure/functions';
 import { bindEnvironment } from '../../functions/environment';
+import { getOrAdd } from '../../shared/collections';
 import type { Environment } from '../../shared/environment';
 
 export type Log = (level: LogLevel, message: string) => void;
@@ -80,6 +81,10 @@ function collectRegistrations(path: string): Registration[] {
   return registrations;
 }
 
+export function loadRegistrations(path: string): Registration[] {
+  return getOrAdd(registrationsByPath, path, () => collectRegistrations(path));
+}
+
 /** The functions that a module registers, invoked with one host's environment and log. */
 export class App {
   private readonly registrations: Registration[];
@@ -89,8 +94,7 @@ export class App {
     private readonly environment: Environment,
     private readonly log: Log,
   ) {
-    this.registrations = registrationsByPath.get(path) ?? collectRegistrations(path);
-    registrationsByPath.set(path, this.registrations);
+    this.registrations = loadRegistrations(path);
   }
 
   all(type: TriggerType): Registration[] {

@@ -24,6 +24,8 @@ export interface HostOptions {
   threads?: number;
   /** Starts no thread until the work proves to be more than this one does in a moment. */
   lightFirst?: boolean;
+  /** Threads that were started ahead of the host, which takes them over. */
+  started?: Threads;
   /** Activities at once when `threads` is 0; 3 by default. */
   concurrency?: number;
   workerLimits?: ResourceLimits;
@@ -80,7 +82,11 @@ export async function startHost(options: HostOptions): Promise<Host> {
   const appModule = locate(options.appModule, 'index');
 
   // The threads come first, so that they load their modules while this one loads the app.
-  const threads = threadCount > 0 ? startThreads(options.lightFirst ? 0 : threadCount, options, log) : undefined;
+  if (threadCount > 0 && environment.credential) {
+    throw new Error('A credential cannot be passed to another thread; set threads to 0');
+  }
+  const threads =
+    threadCount > 0 ? (options.started ?? startThreads(options.lightFirst ? 0 : threadCount, options, log)) : undefined;
   let app: App;
   try {
     app = new App(appModule, environment, log);
@@ -93,7 +99,7 @@ export async function startHost(options: HostOptions): Promise<Host> {
     capacity,
     execute: instance.runActivity.bind(instance),
   });
-  const onThreads = threads && { capacity: threadCount, execute: threads.run.bind(threads) };
+  const onThreads = threads && { capacity: threadCount, execute: threads.run.bind(threads, environment) };
   const own = onThreads && options.lightFirst ? lightFirst(here(app), onThreads) : (onThreads ?? here(app));
   const others = (options.instances ?? []).map((other) => here(new App(appModule, other, log), PLACES));
   const queue = new ActivityQueue([...others, own], options.intercept);
@@ -136,10 +142,8 @@ export async function startHost(options: HostOptions): Promise<Host> {
 }
 
 function startThreads(count: number, options: HostOptions, log: Log): Threads {
-  const { credential, ...environment } = options.environment;
-  if (credential) throw new Error('A credential cannot be passed to another thread; set threads to 0');
   const activitiesModule = locate(options.activitiesModule ?? options.appModule, 'activities/index');
-  return new Threads(count, { activitiesModule, environment }, options.workerLimits, log);
+  return new Threads(count, { activitiesModule }, options.workerLimits, log);
 }
 
 /** Resolves to the .js or .ts file, whichever this process runs. */

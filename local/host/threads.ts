@@ -7,12 +7,15 @@ import { errorOf, type Failure, failureOf } from './failure';
 
 export interface ThreadData {
   activitiesModule: string;
-  environment: Environment;
+  /** A module that a thread loads before its first activity. */
+  warmUpModule?: string;
 }
 
 export interface ThreadRequest {
   name: string;
   input: string;
+  /** Only with a thread's first activity. */
+  environment?: Environment;
 }
 
 export type ThreadReply =
@@ -22,6 +25,7 @@ export type ThreadReply =
 
 interface Thread {
   worker: Worker;
+  hasEnvironment?: boolean;
   task?: { name: string; resolve(result: string): void; reject(error: Error): void };
 }
 
@@ -37,17 +41,23 @@ export class Threads {
     count: number,
     private readonly data: ThreadData,
     private readonly limits: ResourceLimits | undefined,
-    private readonly log: Log,
+    private readonly log: Log = (): void => undefined,
   ) {
     this.free = Array.from({ length: count }, () => this.spawn()).reverse();
   }
 
-  run(name: string, input: string): Promise<string> {
+  /** Every call must give the same environment. It need not be known when the threads start. */
+  run(environment: Environment, name: string, input: string): Promise<string> {
     return new Promise((resolve, reject) => {
       // A dead thread is replaced only on demand, so a module that cannot load does not respawn for ever.
       const thread = this.free.pop() ?? this.spawn();
       thread.task = { name, resolve, reject };
-      thread.worker.postMessage({ name, input } satisfies ThreadRequest);
+      thread.worker.postMessage({
+        name,
+        input,
+        ...(!thread.hasEnvironment && { environment }),
+      } satisfies ThreadRequest);
+      thread.hasEnvironment = true;
     });
   }
 

@@ -34,6 +34,24 @@ export class ByteBuffer {
     this.length += this.bytes.write(text, this.length, 'latin1');
   }
 
+  /** For a few bytes, this and `addWhole` are quicker than a call into Node. */
+  addShort(bytes: Buffer): void {
+    this.reserve(bytes.length);
+    for (let at = 0; at < bytes.length; at++) this.bytes[this.length++] = bytes[at];
+  }
+
+  addWhole(number: number): void {
+    this.reserve(SLACK);
+    let digits = 1;
+    for (let limit = 10; limit <= number; limit *= 10) digits++;
+    for (let at = this.length + digits - 1, rest = number; at >= this.length; at--) {
+      const tenth = Math.floor(rest / 10);
+      this.bytes[at] = 0x30 + rest - 10 * tenth;
+      rest = tenth;
+    }
+    this.length += digits;
+  }
+
   remove(start: number, end: number): void {
     this.bytes.copyWithin(start, end, this.length);
     this.length -= end - start;

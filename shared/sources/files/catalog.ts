@@ -45,6 +45,12 @@ export interface Mark extends Place {
   documents: number;
 }
 
+export interface Counting {
+  signal?: AbortSignal;
+  /** Awaited after each stretch of a file, with the bytes of all documents so far. */
+  onCounted?(bytes: number): Promise<void>;
+}
+
 const MOST_MARKS = 4096;
 /** To reach a mark in gzip or UTF-16, all that comes before it is decoded again. */
 const MOST_MARKS_IN_PACKED = 3;
@@ -53,15 +59,15 @@ const PAUSE_EVERY_MS = 50;
 /** Catalogs the files, and keeps what came through a pipe while `work` runs. */
 export async function withCatalog<T>(
   paths: string[],
-  { job, isBackfill = false, signal }: { job: Job; isBackfill?: boolean; signal?: AbortSignal },
+  { job, isBackfill = false, ...counting }: { job: Job; isBackfill?: boolean } & Counting,
   work: (catalog: Catalog) => Promise<T>,
 ): Promise<T> {
   const remarks = new Remarks(job, identityOf(job) === undefined && !isBackfill);
   const { files, hidden } = findFiles(paths);
   const origins: Origin[] = [];
   try {
-    const counter = new Counter(remarks, files.length > 1, signal);
-    for (const file of files) await counter.add(origins[origins.push(await originOf(file, signal)) - 1]);
+    const counter = new Counter(remarks, files.length > 1, counting);
+    for (const file of files) await counter.add(origins[origins.push(await originOf(file, counting.signal)) - 1]);
     const label = origins.length === 1 ? origins[0].name : shorten(paths.join(', '), 200);
     if (counter.isBlank) {
       const cause = origins.length === 1 ? `${label}, line 1: the file is empty` : `The files of ${label} are empty`;
@@ -89,12 +95,13 @@ class Counter {
   /** A mark is set after every so many documents of a file. It doubles when there are too many. */
   private stride = 1;
   private marks = 0;
+  private bytes = 0;
   private pausedAt = Date.now();
 
   constructor(
     private readonly remarks: Remarks,
     private readonly areSeveral: boolean,
-    private readonly signal?: AbortSignal,
+    private readonly counting: Counting,
   ) {}
 
   async add(origin: Origin): Promise<void> {
@@ -109,8 +116,11 @@ class Counter {
       while (await splitter.fill()) {
         output.length = 0;
         this.count(splitter, input, fields);
+        this.remarks.checkIds(splitter, output);
         input.bytes += output.length;
         for (const hash of [this.all, own]) hash?.update(output.part(0));
+        this.bytes += output.length;
+        await this.counting.onCounted?.(this.bytes);
         await this.pause();
       }
     } finally {
@@ -152,7 +162,7 @@ class Counter {
       await setImmediate();
       this.pausedAt = Date.now();
     }
-    this.signal?.throwIfAborted();
+    this.counting.signal?.throwIfAborted();
   }
 }
 

@@ -5,6 +5,7 @@ import {
   createReadStream,
   fstatSync,
   openSync,
+  read,
   readSync,
   statSync,
   unlinkSync,
@@ -13,6 +14,8 @@ import {
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { addAbortSignal, type Readable } from 'node:stream';
+import { promisify } from 'node:util';
+import { early } from '../../collections';
 import { messageOf, PartitionerError } from '../../errors';
 import { attempt, STANDARD_INPUT } from './paths';
 
@@ -55,20 +58,41 @@ async function copy(name: string, stream: Readable, signal?: AbortSignal): Promi
   }
 }
 
-/** The bytes from `start` on. It reads without the thread pool, which is several times faster for many small files. */
-export async function* bytesOf(origin: Origin, start: number, chunkBytes: number): AsyncGenerator<Buffer> {
+/** The bytes from `start` on. If it `reuses`, each chunk takes the place of the one before. */
+export async function* bytesOf(
+  origin: Origin,
+  start: number,
+  chunkBytes: number,
+  reuses = false,
+): AsyncGenerator<Buffer> {
   const { name, file, size, modified } = origin;
   const descriptor = typeof file === 'number' ? file : attempt(name, () => openSync(file, 'r'));
+  let ahead: Promise<Buffer> | undefined;
+  let own: Buffer | undefined;
+  // Without the thread pool, which is several times faster for many small files.
+  const readNow = (at: number): Buffer => {
+    const chunk = (own = (reuses && own) || Buffer.allocUnsafe(Math.min(chunkBytes, size - at)));
+    return chunk.subarray(
+      0,
+      attempt(name, () => readSync(descriptor, chunk, 0, chunk.length, at)),
+    );
+  };
+  const readAhead = (at: number): Promise<Buffer> =>
+    promisify(read)(descriptor, Buffer.allocUnsafe(chunkBytes), 0, chunkBytes, at).then(
+      ({ buffer, bytesRead }) => buffer.subarray(0, bytesRead),
+      () => readNow(at),
+    );
   try {
     for (let at = start; at < size;) {
-      const chunk = Buffer.allocUnsafe(Math.min(chunkBytes, size - at));
-      const length = attempt(name, () => readSync(descriptor, chunk, 0, chunk.length, at));
+      const chunk = ahead ? await ahead : readNow(at);
       const now = fstatSync(descriptor);
-      if (length === 0 || now.size !== size || now.mtimeMs !== modified) throw changedWhileRead(origin);
-      at += length;
-      yield chunk.subarray(0, length);
+      if (chunk.length === 0 || now.size !== size || now.mtimeMs !== modified) throw changedWhileRead(origin);
+      at += chunk.length;
+      ahead = !reuses && size - at >= chunkBytes ? early(readAhead(at)) : undefined;
+      yield chunk;
     }
   } finally {
+    await ahead?.catch(() => undefined);
     if (descriptor !== file) closeSync(descriptor);
   }
 }

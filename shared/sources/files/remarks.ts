@@ -7,14 +7,12 @@ import { isObject, type Json, type JsonObject } from '../../json';
 import { count } from '../../limits';
 import type { ByteBuffer } from './byte-buffer';
 import { FIELD } from './scanner';
+import { SeenIds } from './seen-ids';
 import type { Splitter } from './splitter';
 import { displaced } from './system-fields';
 
 /** This much is parsed, so that a small file with a fault is refused before anything is written. */
 const SAMPLE_BYTES = 2 ** 20;
-/** Repeated ids only earn a warning, which is not worth more memory than this many. */
-const IDS_REMEMBERED = 1_000_000;
-const ID_SLOTS = 2 ** 21;
 
 export class Remarks {
   /** Set when there is just one document and it has a list of objects: the list's field. */
@@ -22,8 +20,7 @@ export class Remarks {
   private isAnonymous = false;
   /** By topic. */
   private readonly found = new Map<string, string>();
-  private ids: Float64Array | undefined;
-  private idCount = 0;
+  private ids: SeenIds | undefined;
   private documents = 0;
   private timeless = 0;
   private sampled = 0;
@@ -33,7 +30,7 @@ export class Remarks {
     private readonly job: Job,
     areRows: boolean,
   ) {
-    if (areRows) this.ids = new Float64Array(ID_SLOTS);
+    if (areRows) this.ids = new SeenIds();
   }
 
   /** Looks at the splitter's last document, which ends the output. */
@@ -54,16 +51,17 @@ export class Remarks {
       }
     }
     if (!hasTime) this.timeless++;
-    if (
-      hasId &&
-      this.ids &&
-      this.isRepeated(this.ids, output.bytes, scanner.starts[FIELD.id], scanner.ends[FIELD.id])
-    ) {
-      const id = shorten(output.text(scanner.starts[FIELD.id], scanner.ends[FIELD.id]), 80);
-      const remedy = 'To keep only the latest of each, name the fields that tell them apart: --identity "pk, id"';
-      this.warn('id', splitter, `the id ${id} is used again. Each document is kept as a row of its own. ${remedy}`);
-      this.ids = undefined;
-    }
+    if (hasId) this.ids?.add(scanner.starts[FIELD.id], scanner.ends[FIELD.id], splitter.line);
+  }
+
+  /** Must be called before the output is emptied. */
+  checkIds({ text }: Splitter, output: ByteBuffer): void {
+    const repeated = this.ids?.firstRepeated(output);
+    if (!repeated) return;
+    const cause = `the id ${shorten(repeated.id, 80)} is used again. Each document is kept as a row of its own`;
+    const remedy = 'To keep only the latest of each, name the fields that tell them apart: --identity "pk, id"';
+    this.warn('id', { text, line: repeated.line }, `${cause}. ${remedy}`);
+    this.ids = undefined;
   }
 
   /** `label` names all the files. */
@@ -112,22 +110,7 @@ export class Remarks {
     }
   }
 
-  /** Goes by 52 bits of a hash of the id's text. */
-  private isRepeated(ids: Float64Array, bytes: Buffer, start: number, end: number): boolean {
-    let low = 0x811c9dc5 | 0;
-    let high = 0;
-    for (let at = start; at < end; at++) {
-      low = Math.imul(low ^ bytes[at], 0x01000193);
-      high = Math.imul(high ^ (high >>> 13) ^ bytes[at], 0x5bd1e995);
-    }
-    const hash = (high >>> 12) * 2 ** 32 + (low >>> 0) + 1;
-    let slot = (low ^ high) & (ID_SLOTS - 1);
-    for (; ids[slot] !== 0; slot = (slot + 1) & (ID_SLOTS - 1)) if (ids[slot] === hash) return true;
-    if (this.idCount++ < IDS_REMEMBERED) ids[slot] = hash;
-    return false;
-  }
-
-  private warn(topic: string, { text, line }: Splitter, warning: string): void {
+  private warn(topic: string, { text, line }: Pick<Splitter, 'text' | 'line'>, warning: string): void {
     if (!this.found.has(topic)) this.found.set(topic, `${text.origin.name}, line ${line}: ${warning}`);
   }
 }

@@ -21,6 +21,7 @@ const SYSTEM_FIELDS = Object.entries<(value: Json) => boolean>({
   _lsn: (value) => Number.isInteger(value) || typeof value === 'bigint',
 });
 const spellings = (...texts: string[]): Buffer[] => texts.map((text) => Buffer.from(text));
+const [COMMA, CLOSE_OBJECT, LSN] = [0x2c, 0x7d, Buffer.from('"_lsn":')];
 const [TEXT, NULL] = [spellings('"'), spellings('null')];
 const SELF = spellings('"dbs/', '"dbs\\/');
 const ATTACHMENTS = spellings('"attachments/"', '"attachments\\/"');
@@ -83,13 +84,17 @@ export function complete(splitter: Splitter, output: ByteBuffer, number: number,
     etag = contentEtag(strip ? Buffer.from(JSON.stringify(strip(splitter.parse(output)))) : output.part(start));
   }
   const present = isPlain ? trim(scanner, output) : rewrite(splitter, output);
-  let added = `"_lsn":${number}}`;
+  let added = '';
   if (!(present & (1 << FIELD._ts))) added = `"_ts":0,${added}`;
   if (!(present & (1 << FIELD._etag))) added = `"_etag":"\\"${etag ?? numberedEtag(number)}\\"",${added}`;
   if (isNumbered && !(present & (1 << FIELD._rid))) added = `"_rid":"${ridOf(number)}",${added}`;
   if (isNumbered && !(present & (1 << FIELD.id))) added = `"id":"row-${number}",${added}`;
   output.length--;
-  output.addAscii(output.length - start > 1 ? `,${added}` : added);
+  if (output.length - start > 1) output.addByte(COMMA);
+  if (added !== '') output.addAscii(added);
+  output.addShort(LSN);
+  output.addWhole(number);
+  output.addByte(CLOSE_OBJECT);
 }
 
 /** Copies Id to id and drops _lsn, in place, and gives the bits of the fields that it has then. */
@@ -106,8 +111,8 @@ function trim(scanner: Scanner, output: ByteBuffer): number {
   }
   if (scanner.has(FIELD._lsn)) {
     const [name, end] = [names[FIELD._lsn], ends[FIELD._lsn]];
-    if (output.bytes[name - 1] === 0x2c) output.remove(name - 1, end);
-    else output.remove(name, end + Number(output.bytes[end] === 0x2c));
+    if (output.bytes[name - 1] === COMMA) output.remove(name - 1, end);
+    else output.remove(name, end + Number(output.bytes[end] === COMMA));
   }
   return scanner.present | (id === undefined ? 0 : 1 << FIELD.id);
 }

@@ -40,10 +40,13 @@ export class FileText {
     private readonly chunkBytes = 2 ** 20,
   ) {}
 
-  /** The text from its byte `start` on. Bytes that are not valid UTF-8 are passed on, for the caller to place. */
+  /**
+   * The text from its byte `start` on, in chunks that last until the next. Bytes that are not valid UTF-8 are passed
+   * on, for the caller to place.
+   */
   async *from(start: number): Chunks {
     const { origin, chunkBytes } = this;
-    if (origin.isPlain) return yield* bytesOf(origin, start, chunkBytes);
+    if (origin.isPlain) return yield* bytesOf(origin, start, chunkBytes, true);
     const unpacked = byHead(bytesOf(origin, 0, chunkBytes), (head, all) => this.unpacked(head, all));
     const decoded = byHead(unpacked, (head, all) => this.decoded(head, all));
     let skipped = 0;
