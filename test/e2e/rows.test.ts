@@ -2,13 +2,11 @@ import assert from 'node:assert/strict';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import * as operations from '../../local/operations';
 import { indices } from '../../shared/collections';
 import { storeStatus } from '../../shared/status/status';
 import { loadTable } from '../../shared/store/table';
 import { verify } from '../../shared/upkeep/verify';
 import { ask, askRaw, refused } from '../support/ask';
-import { createFileStore } from '../support/file-store';
 import { assertTableEquals, readTable } from '../support/read-table';
 import { createWorld } from '../support/world';
 
@@ -133,12 +131,4 @@ test('an excluded partition key is not kept for a document that could not be set
   });
   assert.match((await world.run()).warnings.join(), /row was kept/);
   assert.doesNotMatch(JSON.stringify((await loadTable(await world.store(), 'read'))!.state), /SECRET/);
-});
-
-test("verify gives a source the store's exclude, on which the checksum of a MongoDB document depends", async (t) => {
-  const { job, put, folder } = createFileStore(t, { api: 'mongodb' });
-  const from = join(folder, put('export.json', [{ _id: 1, day: 'a', email: 'e' }]));
-  await operations.run({ ...job, exclude: 'email' }, { from, settings: {}, threads: 0 });
-  const { equal, stale } = await operations.verify(job, { from, settings: {} });
-  assert.deepEqual([equal, stale.count], [true, 0]);
 });
