@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { startAzurite } from '../../local/dev/azurite';
@@ -85,4 +85,16 @@ test('files from Blob storage', async (t) => {
     assert.deepEqual((await ask(world, { filter: "day = 'a'" })).ids, ['a', 'e']);
     assert.equal(onDisk(), a.size);
   });
+});
+
+test('a store that was removed and made again is not answered from memory', async (t) => {
+  const world = await createWorld(t, { container: { allVersions: true } });
+  world.container.upsert({ id: 'a', day: 'mon' });
+  const { store } = await world.run();
+  assert.deepEqual((await ask(world, {})).ids, ['a']);
+  rmSync(store, { recursive: true });
+  world.container.delete('a');
+  world.container.upsert({ id: 'b', day: 'tue' });
+  await world.run();
+  assert.deepEqual((await ask(world, { fresh: false })).ids, ['b']);
 });

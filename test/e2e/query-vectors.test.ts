@@ -1,10 +1,9 @@
-// Queries on a table whose log says more than which files it has.
+// Queries on a table with deletion vectors.
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { ask, refused } from '../support/ask';
-import { foreignDelete, foreignOptimize } from '../support/foreign-commits';
 import { readLog } from '../support/read-table';
 import { createWorld } from '../support/world';
 
@@ -45,40 +44,4 @@ test('rows in a deletion vector are in no answer', async (t) => {
   await refused(ask(world, {}, { coldCache: true }), 'damaged', /deletion_vector_.* is missing/);
   writeFileSync(path, bytes);
   assert.equal((await found({ fresh: false })).length, live.length);
-});
-
-test("after another engine's OPTIMIZE misfits are still told, and after its DELETE the answer is doubted", async (t) => {
-  const world = await createWorld(t, { container: { allVersions: true } });
-  for (const [id, n] of Object.entries({ a: 1, b: 2, c: 'three' })) world.container.upsert({ id, day: 'mon', n });
-  const { store } = await world.run();
-  const codes = async (request: object) => (await ask(world, request)).warnings.map(({ code }) => code);
-  await foreignOptimize(store);
-  assert.deepEqual([await codes({ columns: 'n' }), await codes({ columns: 'id' })], [['misfits'], []]);
-
-  await foreignDelete(store);
-  await refused(ask(world, {}), 'needs-rebuild', /Another engine changed the table's rows/);
-  const { rows, warnings } = await ask(world, { columns: 'id', fresh: false });
-  assert.deepEqual([rows.length, warnings.map(({ code }) => code)], [2, ['foreign-change']]);
-  await world.run({}, { rebuild: true });
-  assert.deepEqual(await codes({ columns: 'id', fresh: false }), []);
-});
-
-test("a fresh answer carries the source's warnings", async (t) => {
-  const world = await createWorld(t);
-  world.container.upsert({ id: 'a', day: 'mon' });
-  await world.run();
-  assert.match((await ask(world, {})).warnings[0].message, /Deleted documents stay in the table/);
-  assert.deepEqual((await ask(world, { deletes: 'ignore' })).warnings, []);
-});
-
-test('a store that was removed and made again is not answered from memory', async (t) => {
-  const world = await createWorld(t, { container: { allVersions: true } });
-  world.container.upsert({ id: 'a', day: 'mon' });
-  const { store } = await world.run();
-  assert.deepEqual((await ask(world, {})).ids, ['a']);
-  rmSync(store, { recursive: true });
-  world.container.delete('a');
-  world.container.upsert({ id: 'b', day: 'tue' });
-  await world.run();
-  assert.deepEqual((await ask(world, { fresh: false })).ids, ['b']);
 });

@@ -2,7 +2,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { queryHeaders } from '../../shared/query/headers';
-import { ask, askRaw } from '../support/ask';
+import { ask, askRaw, refused } from '../support/ask';
+import { foreignDelete, foreignOptimize } from '../support/foreign-commits';
 import { createWorld, type World } from '../support/world';
 
 const codes = async (world: World, request: object | string) =>
@@ -109,6 +110,29 @@ test('an empty list in an older row shows once the tail gives it a column, or th
   assert.match(await only(world, 'SELECT box FROM c', 'new-column'), /in box\.seals, they show null/);
   await world.run();
   await silent(world, [{}]);
+});
+
+test("after another engine's OPTIMIZE misfits are still told, and after its DELETE the answer is doubted", async (t) => {
+  const world = await createWorld(t, { container: { allVersions: true } });
+  for (const [id, n] of Object.entries({ a: 1, b: 2, c: 'three' })) world.container.upsert({ id, day: 'mon', n });
+  const { store } = await world.run();
+  await foreignOptimize(store);
+  assert.deepEqual([await codes(world, { columns: 'n' }), await codes(world, { columns: 'id' })], [['misfits'], []]);
+
+  await foreignDelete(store);
+  await refused(ask(world, {}), 'needs-rebuild', /Another engine changed the table's rows/);
+  const { rows, warnings } = await ask(world, { columns: 'id', fresh: false });
+  assert.deepEqual([rows.length, warnings.map(({ code }) => code)], [2, ['foreign-change']]);
+  await world.run({}, { rebuild: true });
+  assert.deepEqual(await codes(world, { columns: 'id', fresh: false }), []);
+});
+
+test("a fresh answer carries the source's warnings", async (t) => {
+  const world = await createWorld(t);
+  world.container.upsert({ id: 'a', day: 'mon' });
+  await world.run();
+  assert.match((await ask(world, {})).warnings[0].message, /Deleted documents stay in the table/);
+  assert.deepEqual((await ask(world, { deletes: 'ignore' })).warnings, []);
 });
 
 test('SQL that means something else in DuckDB', async (t) => {
