@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { indices, sum } from '../../shared/collections';
+import { sum } from '../../shared/collections';
 import { writeCheckpoint } from '../../shared/delta/checkpoint';
 import { loadSnapshot } from '../../shared/delta/snapshot';
 import { storeStatus } from '../../shared/status/status';
@@ -8,7 +8,6 @@ import { STATES } from '../../shared/store/store';
 import { vacuum, vacuumIfDue } from '../../shared/upkeep/vacuum';
 import { loadedWorld, pathsOf } from '../support/loaded-world';
 import { DAY, listFiles, plant } from '../support/store-edits';
-import { createWorld } from '../support/world';
 
 const HOUR = DAY / 24;
 
@@ -67,22 +66,4 @@ test('the status has the bytes of the replaced files, before and after a vacuum'
   await vacuum(store, { now: Date.now() + 8 * DAY });
   sizes.clear();
   assert.equal(await assertRetained(), 0);
-});
-
-test('the status advises vectors, with figures, when runs write far more than they change', async (t) => {
-  const { container, run, store } = await createWorld(t);
-  const write = (numbers: number[], round: number) =>
-    numbers.forEach((n) => container.upsert({ id: `d${n}`, day: `${n % 3}`, round }));
-  const advice = async (job = {}) =>
-    (await storeStatus(await store(job))).advice.find(({ code }) => code === 'heavy-rewrites');
-  write(indices(10_000), 0);
-  await run();
-  assert.equal(await advice(), undefined);
-  write(indices(30), 1);
-  await run();
-  assert.match(
-    (await advice())!.message,
-    /wrote [\d.]+ KB to change 30 rows, which take about .*Set deletionVectors.*Synapse/,
-  );
-  assert.equal(await advice({ deletionVectors: true }), undefined);
 });

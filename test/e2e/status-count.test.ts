@@ -86,12 +86,3 @@ test('a rebuild that first brought the table up to date leaves no warning', asyn
   await world.run({}, { rebuild: true });
   assert.deepEqual(await world.codes(), []);
 });
-
-test('documents that come after a run over an empty container are a backlog', async (t) => {
-  const world = await createWorld(t);
-  await world.run();
-  const behind = async () => (await storeStatus(await world.store())).behind;
-  assert.equal(await behind(), null);
-  for (const id of 'abc') world.container.upsert({ id, day: 'a' });
-  assert.deepEqual(await behind(), { changes: 3, seconds: 0 });
-});

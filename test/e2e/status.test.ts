@@ -2,9 +2,12 @@ import assert from 'node:assert/strict';
 import { readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { indices } from '../../shared/collections';
 import { parseKeys } from '../../shared/job/keys/keys';
 import { advise } from '../../shared/status/advice';
+import { storeStatus } from '../../shared/status/status';
 import { documents, serveWorld } from '../support/served';
+import { createWorld } from '../support/world';
 
 test('the status follows a store from new to behind, failing and healthy again', async (t) => {
   const app = await serveWorld(t, { job: { merge: true, deletes: 'ignore' } });
@@ -85,6 +88,15 @@ test('the backlog counts each change once when slices are finer than partitions,
   assert.equal((await app.stores())[0].behind.changes, 20);
 });
 
+test('documents that come after a run over an empty container are a backlog', async (t) => {
+  const world = await createWorld(t);
+  await world.run();
+  const behind = async () => (await storeStatus(await world.store())).behind;
+  assert.equal(await behind(), null);
+  for (const id of 'abc') world.container.upsert({ id, day: 'a' });
+  assert.deepEqual(await behind(), { changes: 3, seconds: 0 });
+});
+
 test('a damaged store is named, and hides no other', async (t) => {
   const app = await serveWorld(t, { container: { allVersions: true } });
   app.add(documents(4));
@@ -109,6 +121,24 @@ test('advice on small files reaches the status, and goes once it is followed', a
   assert.match((await app.stores())[0].advice[0].message, /files average .* Run compact, as 3 would do/);
   await app.run({}, { kind: 'compact' });
   assert.deepEqual((await app.stores())[0].advice, []);
+});
+
+test('the status advises vectors, with figures, when runs write far more than they change', async (t) => {
+  const { container, run, store } = await createWorld(t);
+  const write = (numbers: number[], round: number) =>
+    numbers.forEach((n) => container.upsert({ id: `d${n}`, day: `${n % 3}`, round }));
+  const advice = async (job = {}) =>
+    (await storeStatus(await store(job))).advice.find(({ code }) => code === 'heavy-rewrites');
+  write(indices(10_000), 0);
+  await run();
+  assert.equal(await advice(), undefined);
+  write(indices(30), 1);
+  await run();
+  assert.match(
+    (await advice())!.message,
+    /wrote [\d.]+ KB to change 30 rows, which take about .*Set deletionVectors.*Synapse/,
+  );
+  assert.equal(await advice({ deletionVectors: true }), undefined);
 });
 
 test('advice is given only where the keys or files are at fault', () => {
