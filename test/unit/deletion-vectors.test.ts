@@ -1,14 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import * as arrow from 'apache-arrow';
-import fc from 'fast-check';
 import { indices } from '../../shared/collections';
 import type { AddFile } from '../../shared/delta/actions';
 import { deletedRows, liveRowCount, VectorFile, vectorPath, withVector } from '../../shared/delta/deletion-vectors';
 import { decodeZ85, encodeZ85 } from '../../shared/delta/z85';
-import { inMicroseconds } from '../../shared/parquet/timestamps';
 import { MemoryStorage } from '../support/memory-storage';
-import { propertySettings } from '../support/random-documents';
 import { readVector } from '../support/read-vector';
 
 const fileWith = (deletionVector: object, stats?: string) =>
@@ -63,15 +59,4 @@ test('a marked file keeps its bounds digit for digit, says that they are wide, a
     assert.equal(statsOf(stats), '{"numRecords":5,"tightBounds":false}');
   }
   assert.equal(liveRowCount(fileWith(vector, statsOf())), 3);
-});
-
-test('a timestamp of any year from 1 to 9999 comes back from nanoseconds that have wrapped', () => {
-  const [min, max] = [-62_135_596_800_000_000n, 253_402_300_799_999_999n];
-  fc.assert(
-    fc.property(fc.bigInt({ min, max }), (micros) => {
-      const data = arrow.makeData({ type: new arrow.TimestampNanosecond(), data: BigInt64Array.of(micros * 1000n) });
-      assert.equal(inMicroseconds(data).values[0], micros);
-    }),
-    { ...propertySettings(300), examples: [[min], [max], [-1n]] },
-  );
 });

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { test } from 'node:test';
@@ -114,6 +115,50 @@ test('a base path cannot leave its account or container', () => {
   ] as const) {
     refused({ basePath }, message);
   }
+});
+
+const locateUnder = (basePath: string, settings: Record<string, string>) =>
+  locateStore({ database: 'db', container: 'items', keys: 'day String', basePath }, { settings });
+
+test("the container with the app's package is no base path, but a lake may have one of that name", () => {
+  const settings = {
+    AzureWebJobsStorage__blobServiceUri: 'https://host.blob.core.windows.net/',
+    STORE_CONNECTION__blobServiceUri: 'https://lake.blob.core.windows.net/',
+  };
+  const refusal = { code: 'invalid', message: /"deployments" belongs to the Functions host/ };
+  assert.throws(() => locateUnder('abfss://deployments@host.dfs.core.windows.net/x', settings), refusal);
+  assert.throws(() => locateUnder('https://host.blob.core.windows.net/%64eployments/x', settings), refusal);
+  const hostOnly = { ...settings, STORE_CONNECTION__blobServiceUri: '', STORE_CONTAINER: 'deployments' };
+  assert.throws(() => locateUnder('/x', hostOnly), refusal);
+  assert.match(
+    locateUnder('abfss://deployments@lake.dfs.core.windows.net/x', settings).url,
+    /lake.*\/deployments\/x\/db/,
+  );
+});
+
+test("OneLake's URL forms name one store", () => {
+  const endpoint = 'https://onelake.blob.fabric.microsoft.com';
+  const settings = { STORE_CONNECTION__blobServiceUri: endpoint, STORE_CONTAINER: 'My Space' };
+  for (const basePath of [
+    'abfss://My%20Space@onelake.dfs.fabric.microsoft.com/Sales.Lakehouse/Files/p',
+    'https://onelake.dfs.fabric.microsoft.com/My Space/Sales.Lakehouse/Files/p/',
+    'https://westus-onelake.blob.fabric.microsoft.com/My%20Space/Sales.Lakehouse/Files/p',
+    'https://api.onelake.fabric.microsoft.com/My%20Space/Sales.Lakehouse/Files/p',
+    '/Sales.Lakehouse/Files/p',
+  ]) {
+    const { url, place } = locateUnder(basePath, settings);
+    assert.ok(url.startsWith(`${endpoint}/My%20Space/Sales.Lakehouse/Files/p/db/items/`), url);
+    assert.equal('container' in place && place.container, 'My Space');
+  }
+  const [workspace, item] = [randomUUID(), randomUUID()];
+  const byIds = `abfss://${workspace}@onelake.dfs.fabric.microsoft.com/${item}/Tables`;
+  assert.ok(locateUnder(byIds, settings).url.startsWith(`${endpoint}/${workspace}/${item}/Tables/db/`));
+
+  const elsewhere = { STORE_CONNECTION__blobServiceUri: 'https://lake.blob.core.windows.net' };
+  assert.throws(() => locateUnder(byIds, elsewhere), /set STORE_CONNECTION__blobServiceUri to https:\/\/onelake/);
+  assert.throws(() => locateUnder('/Sales.Lakehouse', settings), /<name>\.Lakehouse\/Files/);
+  assert.throws(() => locateUnder(`${endpoint}/a%2Fb/Sales.Lakehouse/Files`, settings), /names a workspace/);
+  assert.throws(() => locateUnder(`${endpoint}.example.com/w/Sales.Lakehouse/Files`, settings), /not on a configured/);
 });
 
 test('a bad configured job does not hide the others', () => {
