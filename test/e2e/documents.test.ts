@@ -1,30 +1,17 @@
 import assert from 'node:assert/strict';
-import { test, type TestContext } from 'node:test';
+import { test } from 'node:test';
 import { startAzurite } from '../../local/dev/azurite';
 import { indices } from '../../shared/collections';
+import { documentWorld } from '../support/document-world';
 import { assertTableEquals, readTable } from '../support/read-table';
-import { createWorld, type WorldOptions } from '../support/world';
+import { createWorld } from '../support/world';
 
 process.env.TZ = 'Pacific/Chatham';
-
-/** `load` adds documents, runs, and fails unless the table then equals the container. */
-async function setUp(t: TestContext, options: WorldOptions = {}) {
-  const world = await createWorld(t, options);
-  let written = 0;
-  const load = async (documents: object[], job = {}) => {
-    for (const document of documents) world.container.upsert({ id: String(written++), day: 'x', ...document });
-    const report = await world.run(job);
-    const table = await assertTableEquals(world.store(job), world.container);
-    const column = (name: string) => table.rows.toSorted((a, b) => a.id - b.id).map((row) => row[name]);
-    return { ...table, report, column };
-  };
-  return { ...world, load };
-}
 
 const each = (name: string, values: unknown[]) => values.map((value) => ({ [name]: value }));
 
 test('new fields, nested ones too, become columns without touching old files', async (t) => {
-  const { load } = await setUp(t);
+  const { load } = await documentWorld(t);
   await load([{ at: { city: 'Oslo' }, items: [{ sku: 'a' }], nothing: null }]);
   const { types, report } = await load([{ at: { zip: 1 }, items: [{ n: 2 }], nothing: true }]);
   assert.deepEqual(
@@ -36,7 +23,7 @@ test('new fields, nested ones too, become columns without touching old files', a
 });
 
 test('a fraction turns a long column double, by rewriting the files that have it', async (t) => {
-  const { load } = await setUp(t);
+  const { load } = await documentWorld(t);
   await load([{ day: 'before' }]);
   const exact = await load([
     { n: 2n ** 63n - 1n, in: { list: [1] } },
@@ -49,7 +36,7 @@ test('a fraction turns a long column double, by rewriting the files that have it
 });
 
 test('types that conflict between slices end the same for any number of slices, merged or not', async (t) => {
-  const { load, options, container } = await setUp(t);
+  const { load, options, container } = await documentWorld(t);
   const values = [1, 2, 'x', 0.5, { a: 1 }, [true], 3];
   for (const n of indices(28)) container.upsert({ id: `${n}`, day: 'x', v: values[n % 7], [n % 2 ? 'a b' : 'A_b']: n });
   const results = [];
@@ -67,7 +54,7 @@ test('types that conflict between slices end the same for any number of slices, 
 });
 
 test('a column keeps its type against later runs, and the report counts what is rescued', async (t) => {
-  const { load } = await setUp(t);
+  const { load } = await documentWorld(t);
   await load([{ n: 1, text: 'a', at: { city: 'Oslo' } }]);
   const { column, report } = await load([
     { n: 'one', text: 2, at: { city: [] } },
@@ -84,7 +71,7 @@ test('a column keeps its type against later runs, and the report counts what is 
 });
 
 test('the schema option pins types, of an existing column too', async (t) => {
-  const { load } = await setUp(t);
+  const { load } = await documentWorld(t);
   const schema = 'at Timestamp, price Decimal(6,2)';
   await load([{ at: '2024-01-31T08:00:00.000Z', price: 1.25, zip: 150 }], { schema });
   const { types, column } = await load([{ at: 'never', zip: '0150' }], { schema: `${schema}, zip String` });
@@ -101,7 +88,7 @@ test('the schema option pins types, of an existing column too', async (t) => {
 
 for (const merge of [false, true]) {
   test(`awkward documents come back, also after their files are rewritten (merge ${merge})`, async (t) => {
-    const { load, run, store, container } = await setUp(t, { job: { merge, shufflePartitions: 3 } });
+    const { load, run, store, container } = await documentWorld(t, { job: { merge, shufflePartitions: 3 } });
     const nest = (wrap: (inner: unknown) => unknown) => indices(127).reduce<unknown>(wrap, 1);
     const { types } = await load([
       { plain: 1 },
@@ -125,7 +112,7 @@ for (const merge of [false, true]) {
 }
 
 test('an object used as a map with endless keys leaves room for other fields', async (t) => {
-  const { load } = await setUp(t, { job: { merge: true } });
+  const { load } = await documentWorld(t, { job: { merge: true } });
   const visits = (from: number) =>
     each(
       'by',
@@ -137,7 +124,7 @@ test('an object used as a map with endless keys leaves room for other fields', a
 });
 
 test('several key definitions share a base path: composite, nested, and dates in UTC', async (t) => {
-  const { load, container } = await setUp(t);
+  const { load, container } = await documentWorld(t);
   container.upsert({ id: '0', at: { city: 'Oslo' }, createdAt: '2024-01-31 23:30:00', n: 1 }, { ts: 1706745599 });
   const stores = new Set();
   for (const [keys, values] of Object.entries({
@@ -157,7 +144,7 @@ test('several key definitions share a base path: composite, nested, and dates in
 });
 
 test('missing, null, empty and uncastable keys share the null partition, with the original kept', async (t) => {
-  const { load } = await setUp(t, { job: { keys: 'day Date', merge: true } });
+  const { load } = await documentWorld(t, { job: { keys: 'day Date', merge: true } });
   const { files, report } = await load(each('day', ['2024-01-31', undefined, null, '', '2024-02-30', 5, { a: 1 }]));
   const nulls = files.find((file) => file.partitionValues.day === null)!;
   assert.match(nulls.path, /^day=__HIVE_DEFAULT_PARTITION__\//);
@@ -167,7 +154,7 @@ test('missing, null, empty and uncastable keys share the null partition, with th
 for (const place of ['a folder', 'Blob storage']) {
   test(`any text is a partition value, in ${place}`, async (t) => {
     const azurite = place === 'a folder' ? undefined : await startAzurite();
-    const { load } = await setUp(t, { blob: azurite?.connectionString });
+    const { load } = await documentWorld(t, { blob: azurite?.connectionString });
     t.after(() => azurite?.close());
     const texts = [
       'a/b',

@@ -2,24 +2,18 @@ import assert from 'node:assert/strict';
 import { test, type TestContext } from 'node:test';
 import { indices } from '../../shared/collections';
 import { ask } from '../support/ask';
-import { assertTableEquals, readTable } from '../support/read-table';
-import { createWorld, type WorldOptions } from '../support/world';
+import { documentWorld } from '../support/document-world';
+import { readTable } from '../support/read-table';
+import type { WorldOptions } from '../support/world';
 
-/** `load` adds documents, runs, and fails unless the table then equals the container. */
+/** With deletes in the feed, and with the report's fields beside the table's. */
 async function setUp(t: TestContext, options: WorldOptions = {}) {
-  const world = await createWorld(t, { container: { allVersions: true }, ...options });
-  let written = 0;
-  const add = (documents: object[]) => {
-    for (const document of documents) world.container.upsert({ id: String(written++), day: 'x', ...document });
-  };
+  const world = await documentWorld(t, { container: { allVersions: true }, ...options });
   const load = async (documents: object[], job = {}) => {
-    add(documents);
-    const report = await world.run(job);
-    const table = await assertTableEquals(world.store(), world.container);
-    const column = (name: string) => table.rows.toSorted((a, b) => a.id - b.id).map((row) => row[name]);
-    return { ...table, ...report, column, said: report.warnings.join('\n') };
+    const { report, ...table } = await world.load(documents, job);
+    return { ...table, ...report, said: report.warnings.join('\n') };
   };
-  return { world, add, load };
+  return { world, add: world.add, load };
 }
 
 test('another spelling and an empty list are rescued, but are no misfits', async (t) => {
