@@ -8,12 +8,11 @@ import { statePath } from '../../shared/store/state';
 import { loadTable } from '../../shared/store/table';
 import { verify } from '../../shared/upkeep/verify';
 import { refused } from '../support/ask';
-import { readTable } from '../support/read-table';
+import { idsIn } from '../support/read-table';
 import { createWorld, type World } from '../support/world';
 
 const past = { ts: Math.floor(Date.now() / 1000) - 1000 };
 const rebuild = { rebuild: true };
-const idsIn = async (world: World) => (await readTable(world.store())).rows.map((row) => row.id).sort();
 const create = (t: TestContext, allVersions: boolean) =>
   createWorld(t, {
     container: { allVersions, defaultTtl: 600 },

@@ -3,11 +3,10 @@ import { test } from 'node:test';
 import { storeStatus } from '../../shared/status/status';
 import { verify } from '../../shared/upkeep/verify';
 import { ask, refused } from '../support/ask';
-import { assertTableEquals, readTable } from '../support/read-table';
+import { assertTableEquals, idsIn, readTable } from '../support/read-table';
 import { createWorld, type World, type WorldOptions } from '../support/world';
 
 const past = { ts: Math.floor(Date.now() / 1000) - 1000 };
-const idsIn = async (world: World) => (await readTable(world.store())).rows.map((row) => row.id).sort();
 
 /** `old1` and `old2` are past their time; `soon` and `lasting` are not. */
 async function loaded(t: any, allVersions: boolean, given: WorldOptions = {}) {

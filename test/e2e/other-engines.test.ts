@@ -8,10 +8,8 @@ import { vacuum } from '../../shared/upkeep/vacuum';
 import { ask, askRaw } from '../support/ask';
 import { changedWorld } from '../support/changed-world';
 import { dropCommits, foreignDelete, foreignOptimize, foreignRestore } from '../support/foreign-commits';
-import { loadedWorld } from '../support/loaded-world';
+import { type Loaded, loadedWorld } from '../support/loaded-world';
 import { commitAsAnotherEngine, commitFile, DAY, listFiles, touch } from '../support/store-edits';
-
-type Loaded = Awaited<ReturnType<typeof loadedWorld>>;
 
 const checkpoint = async ({ store }: Loaded) => writeCheckpoint(store.storage, (await loadSnapshot(store.storage))!);
 const vacuumEnds = (root: string) => commitAsAnotherEngine(root, [{ commitInfo: { operation: 'VACUUM END' } }]);

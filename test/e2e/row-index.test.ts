@@ -7,11 +7,9 @@ import { indices, sum } from '../../shared/collections';
 import { planLocating } from '../../shared/pipeline/locate/locate';
 import { readRowIndex, ROWS, writeRowIndex } from '../../shared/store/row-index/manifest';
 import { foreignDelete, foreignOptimize } from '../support/foreign-commits';
-import { loadedWorld, markedWorld, pathsOf } from '../support/loaded-world';
+import { type Loaded, loadedWorld, markedWorld, pathsOf } from '../support/loaded-world';
 import { readLog } from '../support/read-table';
 import { commitAsAnotherEngine, listFiles, without } from '../support/store-edits';
-
-type Loaded = Awaited<ReturnType<typeof loadedWorld>>;
 
 /** Updates the documents while the table's data files are out of reach. */
 async function updateBlind({ root, run, write, check }: Loaded, numbers: number[], fields = {}, job = {}) {

@@ -3,13 +3,10 @@ import { randomUUID } from 'node:crypto';
 import { existsSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
-import { readLog, readTable } from './read-table';
+import { fileKey, readLog, readTable } from './read-table';
 import { readVector } from './read-vector';
 import { commitAsAnotherEngine, listFiles } from './store-edits';
 import { tableFiles } from './table-files';
-
-const keyOf = ({ path, deletionVector: vector }: any) =>
-  `${decodeURIComponent(path)} ${vector?.pathOrInlineDv} ${vector?.offset}`;
 
 /** Adds come first, as Spark writes them. */
 async function commit(store: string, operation: string, added: any[], removed: any[]): Promise<boolean> {
@@ -69,7 +66,7 @@ export async function foreignRestore(store: string, version: number): Promise<bo
   if (then.metadata.schemaString !== now.metadata.schemaString) return false;
   if (!then.adds.every(({ path }) => existsSync(join(store, decodeURIComponent(path))))) return false;
   const lacking = (adds: any[], others: any[]) =>
-    adds.filter((add) => !others.some((other) => keyOf(other) === keyOf(add)));
+    adds.filter((add) => !others.some((other) => fileKey(other) === fileKey(add)));
   return commit(store, 'RESTORE', lacking(then.adds, now.adds), lacking(now.adds, then.adds));
 }
 

@@ -4,6 +4,8 @@ import { indices } from '../../shared/collections';
 import { assertTableEquals } from './read-table';
 import { createWorld, type WorldOptions } from './world';
 
+export type Loaded = Awaited<ReturnType<typeof loadedWorld>>;
+
 export async function loadedWorld(t: TestContext, job: object = {}, options: WorldOptions = {}) {
   const world = await createWorld(t, {
     ...options,

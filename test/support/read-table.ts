@@ -96,10 +96,17 @@ export function assertSameDocuments(found: Row[], expected: readonly (object | s
   );
 }
 
+export const idsIn = async (world: { store(): TablePlace }) =>
+  (await readTable(world.store())).rows.map((row) => row.id).sort();
+
 /** The table's protocol, metadata and `add` actions, without a look at its data. */
 export async function readLog(place: TablePlace, version = Infinity) {
   return replay(await tableFiles(place), version);
 }
+
+/** To Delta, a file is its path and its deletion vector. */
+export const fileKey = ({ path, deletionVector: vector }: any) =>
+  JSON.stringify([decodeURIComponent(path), vector?.pathOrInlineDv, vector?.offset]);
 
 async function replay(source: Awaited<ReturnType<typeof tableFiles>>, wanted: number) {
   const entries = (await source.list('_delta_log/')).flatMap((path) => {
@@ -120,11 +127,9 @@ async function replay(source: Awaited<ReturnType<typeof tableFiles>>, wanted: nu
     actions = actions.concat(lines.filter((line) => line.trim()).map((line) => JSON.parse(line)));
   }
   const live = new Map<string, any>();
-  const keyOf = ({ path, deletionVector: vector }: any) =>
-    JSON.stringify([decodeURIComponent(path), vector?.pathOrInlineDv, vector?.offset]);
   for (const { add, remove } of actions) {
-    if (remove) live.delete(keyOf(remove));
-    if (add) live.set(keyOf(add), add);
+    if (remove) live.delete(fileKey(remove));
+    if (add) live.set(fileKey(add), add);
   }
   const last = (kind: string) => actions.findLast((action) => action[kind])![kind];
   return { version, checkpoint, protocol: last('protocol'), metadata: last('metaData'), adds: [...live.values()] };
