@@ -6,7 +6,15 @@ import { test } from 'node:test';
 import { DuckDBInstance } from '@duckdb/node-api';
 import fc from 'fast-check';
 import { type Schema } from '../../shared/job/types/schema';
-import { type Action, commitPath, encodePath, LAST_CHECKPOINT, pathOf, versionName } from '../../shared/delta/actions';
+import {
+  type Action,
+  commitPath,
+  encodePath,
+  LAST_CHECKPOINT,
+  pathOf,
+  type Snapshot,
+  versionName,
+} from '../../shared/delta/actions';
 import { checkpointIfDue, writeCheckpoint } from '../../shared/delta/checkpoint';
 import { commitAfter, findCommit } from '../../shared/delta/commit';
 import { readTombstones, withLogOf } from '../../shared/delta/look-back';
@@ -14,7 +22,6 @@ import { PROTOCOL } from '../../shared/delta/protocol';
 import { fileRetention, logRetention } from '../../shared/delta/retention';
 import { schemaOf, schemaString } from '../../shared/delta/schema-string';
 import { applyActions, loadSnapshot } from '../../shared/delta/snapshot';
-import { type Snapshot } from '../../shared/delta/actions';
 import { recordCount, statisticsOf } from '../../shared/delta/statistics';
 import { PartitionerError } from '../../shared/errors';
 import type { Store } from '../../shared/store/store';

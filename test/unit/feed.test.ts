@@ -4,12 +4,10 @@ import { type ContainerOptions, startStandIn } from '../../local/dev/cosmos/stan
 import { indices } from '../../shared/collections';
 import type { Environment } from '../../shared/environment';
 import { changeReader } from '../../shared/sources/cosmos/change';
-import { type Change } from '../../shared/sources/source';
-import type { SourceOptions } from '../../shared/sources/source';
+import type { Change, SourceOptions } from '../../shared/sources/source';
 import { Feed } from '../../shared/sources/cosmos/feed';
-import { type FeedMode } from '../../shared/sources/cosmos/position';
 import { cutRange, WHOLE_SPACE } from '../../shared/sources/cosmos/hash-space';
-import { BEGINNING, fuse, isComplete, type Position } from '../../shared/sources/cosmos/position';
+import { BEGINNING, type FeedMode, fuse, isComplete, type Position } from '../../shared/sources/cosmos/position';
 import { parseJob } from '../../shared/job/job';
 import { type Fault, startFaultProxy } from '../support/fault-proxy';
 import { startTlsFront } from '../support/tls-front';
