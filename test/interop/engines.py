@@ -67,6 +67,10 @@ def spark(session, path, where, version):
     return [row.asDict(recursive=True) for row in frame.collect()]
 
 
+def checkpoint_by_spark(session, path):
+    session._jvm.org.apache.spark.sql.delta.DeltaLog.forTable(session._jsparkSession, path).checkpoint()
+
+
 def delta_rs_arrow(path, where, version):
     from deltalake import DeltaTable
     from pyarrow.compute import field, scalar

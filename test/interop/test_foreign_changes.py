@@ -19,10 +19,6 @@ def loaded(new_table, **job):
     return table
 
 
-def checkpoint_by_spark(spark, path):
-    spark._jvm.org.apache.spark.sql.delta.DeltaLog.forTable(spark._jsparkSession, path).checkpoint()
-
-
 def assert_rows(table, fixture, expected, names=("spark", "deltars-sql", "duckdb")):
     for name in names:
         assert {id: row["n"] for id, row in engines.create(name, fixture).rows(table).items()} == expected, name
@@ -51,7 +47,7 @@ def test_spark_deletes_with_vectors_and_restores_and_then_we_checkpoint(new_tabl
 def by_spark(statement):
     def change(path, fixture):
         fixture("spark").sql(statement.format(f"delta.`{path}`"))
-        checkpoint_by_spark(fixture("spark"), path)
+        engines.checkpoint_by_spark(fixture("spark"), path)
 
     return change
 
@@ -147,7 +143,7 @@ def test_a_checkpoint_without_json_statistics_gives_counts_and_what_pruning_it_c
     if writer == "spark":
         spark, pairs = request.getfixturevalue("spark"), ", ".join(f"{k} = {v}" for k, v in properties.items())
         spark.sql(f"ALTER TABLE delta.`{table.path}` SET TBLPROPERTIES ({pairs})")
-        checkpoint_by_spark(spark, table.path)
+        engines.checkpoint_by_spark(spark, table.path)
     else:
         DeltaTable(table.path).alter.set_table_properties(properties)
         DeltaTable(table.path).create_checkpoint()

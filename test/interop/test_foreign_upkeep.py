@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from deltalake import DeltaTable
 
+import engines
+
 PLACES = ["a/b %20", "plain", None]
 TIME = datetime(2024, 1, 1, 8, 30, 0, 123456, timezone.utc)
 
@@ -19,7 +21,7 @@ def by_spark(path, fixture):
     spark = fixture("spark")
     spark.sql(f"OPTIMIZE delta.`{path}`")
     spark.sql(f"VACUUM delta.`{path}` RETAIN 0 HOURS")
-    spark._jvm.org.apache.spark.sql.delta.DeltaLog.forTable(spark._jsparkSession, path).checkpoint()
+    engines.checkpoint_by_spark(spark, path)
 
 
 def by_delta_rs(path, _):

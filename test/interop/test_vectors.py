@@ -45,7 +45,7 @@ def optimized_by_spark(container, fixture):
     spark, path = fixture("spark"), container.table.path
     spark.sql(f"OPTIMIZE delta.`{path}` WHERE place IS NULL OR place = 'large'")
     spark.sql(f"VACUUM delta.`{path}` RETAIN 0 HOURS")
-    spark._jvm.org.apache.spark.sql.delta.DeltaLog.forTable(spark._jsparkSession, path).checkpoint()
+    engines.checkpoint_by_spark(spark, path)
     container.run([0, 1, 2, 11_003], [5, 11_005])
     container.run([8, 11_007])
 
