@@ -3,7 +3,7 @@ import { parseJob } from '../../shared/job/job';
 import { openSource } from '../../shared/sources/open';
 import { type Item, sourceContract, type Subject } from '../support/source-contract';
 import { documentDb } from './support/documentdb';
-import { type Handler, startProxy } from './support/proxy';
+import { type Handler, refusal, startProxy } from './support/proxy';
 import { RequestUnits } from './support/request-units';
 import { newDatabase, sharedMongo, urlOf } from './support/world';
 
@@ -32,7 +32,7 @@ async function subject(t: TestContext, showsDeletes: boolean, handler?: Handler)
 sourceContract('MongoDB', (t) => subject(t, true));
 
 sourceContract('MongoDB whose every third read is cut off, lost or throttled', (t) => {
-  const faults = ['cut', { ok: 0, code: 43, errmsg: 'cursor not found' }, { ok: 0, code: 16500, errmsg: '' }] as const;
+  const faults = ['cut', refusal(43, 'cursor not found'), refusal(16500, '')] as const;
   let reads = 0;
   return subject(t, true, ({ find, aggregate, getMore }) =>
     (find ?? aggregate ?? getMore) && ++reads % 3 === 0 ? faults[(reads / 3) % faults.length] : undefined,

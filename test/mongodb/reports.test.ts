@@ -5,7 +5,7 @@ import { Binary, Double, Long, MaxKey, MinKey, Timestamp } from 'mongodb';
 import { storeStatus } from '../../shared/status/status';
 import { verify } from '../../shared/upkeep/verify';
 import { ask } from '../support/ask';
-import { startProxy } from './support/proxy';
+import { refusal, startProxy } from './support/proxy';
 import { RequestUnits } from './support/request-units';
 import { decimal, oid, uuid } from './support/values';
 import { failCommands, numbered, sharedMongo } from './support/world';
@@ -130,7 +130,7 @@ test('AzureCosmosDB/data-migration-desktop-tool#131: a cursor that is lost on th
   const account = new RequestUnits(server.mongo().client);
   let reads = 0;
   const address = await startProxy(t, server.mongo().port, (command) =>
-    command.getMore && ++reads % 2 === 0 ? { ok: 0, code: 43, errmsg: 'cursor not found' } : account.handle(command),
+    command.getMore && ++reads % 2 === 0 ? refusal(43, 'cursor not found') : account.handle(command),
   );
   const cosmos = await server.world(t, { address, tuning: { pageSize: 18 } });
   await cosmos.items.insertMany(numbered(0, 250));
