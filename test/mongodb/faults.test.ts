@@ -4,9 +4,9 @@ import { ask, refused } from '../support/ask';
 import { createDesk } from '../support/command';
 import { hookFolder } from '../support/folder-hook';
 import { documentDb } from './support/documentdb';
-import { freePort, startMongod, until } from './support/mongod';
+import { failCommands, freePort, startMongod, until } from './support/mongod';
 import { startProxy } from './support/proxy';
-import { createMongoWorld, failCommands, type MongoWorld, numbered, sharedMongo } from './support/world';
+import { createMongoWorld, type MongoWorld, numbered, sharedMongo } from './support/world';
 
 const server = sharedMongo();
 /** Each page is written as it comes. */

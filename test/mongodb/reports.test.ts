@@ -5,10 +5,11 @@ import { Binary, Double, Long, MaxKey, MinKey, Timestamp } from 'mongodb';
 import { storeStatus } from '../../shared/status/status';
 import { verify } from '../../shared/upkeep/verify';
 import { ask } from '../support/ask';
+import { failCommands } from './support/mongod';
 import { refusal, startProxy } from './support/proxy';
 import { RequestUnits } from './support/request-units';
 import { decimal, oid, uuid } from './support/values';
-import { failCommands, numbered, sharedMongo } from './support/world';
+import { numbered, sharedMongo } from './support/world';
 
 const server = sharedMongo();
 /** Each activity hands back its place after one page. */

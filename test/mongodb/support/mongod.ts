@@ -6,7 +6,7 @@ import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MongoClient } from 'mongodb';
+import { type Document, MongoClient } from 'mongodb';
 
 const START_MS = 120_000;
 
@@ -109,4 +109,10 @@ export async function startMongo(flags: Parameters<typeof startMongod>[0] = [], 
 
 export function startMongos(configServer: string): Promise<Mongo> {
   return startProgram('mongos', () => ['--configdb', configServer]);
+}
+
+/** Makes the server fail these commands, as often as `mode` says. The result undoes that. */
+export async function failCommands(mongo: Mongo, commands: string[], how: Document, mode: Document | string) {
+  await mongo.admin({ configureFailPoint: 'failCommand', mode, data: { failCommands: commands, ...how } });
+  return () => mongo.admin({ configureFailPoint: 'failCommand', mode: 'off' });
 }

@@ -53,9 +53,3 @@ export function sharedMongo(flags?: Parameters<typeof startMongo>[0]) {
 
 export const numbered = (from: number, to: number, fields: (n: number) => Document = () => ({})) =>
   Array.from({ length: to - from }, (_, at) => ({ n: from + at, day: `day-${(from + at) % 3}`, ...fields(from + at) }));
-
-/** Makes the server fail these commands, after it has let `skip` of them through. The result undoes that. */
-export async function failCommands(mongo: Mongo, commands: string[], how: Document, mode: Document | string) {
-  await mongo.admin({ configureFailPoint: 'failCommand', mode, data: { failCommands: commands, ...how } });
-  return () => mongo.admin({ configureFailPoint: 'failCommand', mode: 'off' });
-}
