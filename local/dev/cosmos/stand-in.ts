@@ -10,8 +10,7 @@ import type { ContainerOptions, StandInContainer } from './controls';
 import { failure, replicaFailure, type Reply, type Request } from './reply';
 import { answerResource, type Database } from './resources';
 
-export type { FeedRequestInfo } from './change-feed';
-export type { ContainerOptions, StandInContainer, SystemValues } from './controls';
+export type { ContainerOptions, StandInContainer } from './controls';
 
 export interface StandInOptions {
   /** Default 0: any free port. */

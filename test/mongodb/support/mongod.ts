@@ -82,7 +82,7 @@ async function startProgram(name: 'mongod' | 'mongos', argumentsIn: (folder: str
       ({ ismaster }) => ismaster,
       () => false,
     );
-  return { port, address, client, admin, isPrimary, start, kill, close, pid: () => child.pid! };
+  return { port, address, client, admin, isPrimary, start, kill, close };
 }
 
 /** A server that is in no replica set yet. `flags` may depend on its folder. */
