@@ -9,6 +9,7 @@ import { ask } from '../support/ask';
 import { parseExact } from '../support/exact-json';
 import { foreignDelete, foreignOptimize, foreignRestore } from '../support/foreign-commits';
 import { assertTableEquals } from '../support/read-table';
+import { DAY } from '../support/store-edits';
 import { Dice } from './dice';
 import { DirectRuns } from './direct-runs';
 import { CALM } from './faults';
@@ -16,7 +17,6 @@ import { etagsOf, Ledger } from './ledger';
 import { drawParts, LSN_HEAD_START, type Parts } from './parts';
 import { ServedRuns } from './served-runs';
 
-const DAY = 86_400_000;
 /** A file's time may lag the clock by a few milliseconds. */
 const CLOCK_SLACK_MS = 25;
 
