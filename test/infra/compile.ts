@@ -1,12 +1,11 @@
 // Microsoft's Bicep compiler and linter, from conda-forge.
 import assert from 'node:assert/strict';
-import { execFileSync, spawnSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { dirname, join } from 'node:path';
-import { ROOT } from '../support/command';
+import { condaPrograms } from '../../scripts/conda.mjs';
 
 export function compile(file: string): { template: any; warnings: string[] } {
-  const install = [join(ROOT, 'scripts/conda.mjs'), 'bicep=0.29'];
-  const prefix = dirname(execFileSync(process.execPath, install, { encoding: 'utf8', stdio: [0, 'pipe', 2] }).trim());
+  const prefix = dirname(condaPrograms('bicep=0.29'));
   // What activating the environment would set. Its .NET is newer than the one that Bicep was built for.
   const dotnet = { CONDA_PREFIX: prefix, DOTNET_ROOT: join(prefix, 'lib/dotnet'), DOTNET_ROLL_FORWARD: 'Major' };
   const { status, stdout, stderr } = spawnSync(join(prefix, 'bin/bicep'), ['build', '--no-restore', '--stdout', file], {

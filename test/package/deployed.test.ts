@@ -13,6 +13,7 @@ import {
 import { delimiter, join } from 'node:path';
 import { test, type TestContext } from 'node:test';
 import ignore from 'ignore';
+import { condaPrograms } from '../../scripts/conda.mjs';
 import { sum } from '../../shared/collections';
 import { size } from '../../shared/limits';
 import { createDesk, ROOT } from '../support/command';
@@ -45,7 +46,7 @@ const ROUTES = [
 ];
 
 // Azure builds and runs the app on Node 22.
-process.env.PATH = exec(ROOT, 'node', 'scripts/conda.mjs', 'nodejs=22').trim() + delimiter + process.env.PATH;
+process.env.PATH = condaPrograms('nodejs=22') + delimiter + process.env.PATH;
 
 const dropped = ignore().add(readFileSync(join(ROOT, '.funcignore'), 'utf8'));
 const upload = (t: TestContext) => copyProject(createDesk(t).folder, (path) => !dropped.ignores(path));

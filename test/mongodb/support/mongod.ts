@@ -1,5 +1,5 @@
 // Real MongoDB servers on loopback: those on the path, or else conda-forge's. MONGODB_VERSION asks for a version.
-import { type ChildProcess, execFileSync, spawn, spawnSync } from 'node:child_process';
+import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
@@ -7,6 +7,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Document, MongoClient } from 'mongodb';
+import { condaPrograms } from '../../../scripts/conda.mjs';
 
 const START_MS = 120_000;
 
@@ -16,10 +17,7 @@ let folder: string | undefined;
 
 function program(name: 'mongod' | 'mongos'): string {
   const wanted = process.env.MONGODB_VERSION ?? '';
-  const install = [join(__dirname, '../../../scripts/conda.mjs'), wanted ? `mongodb=${wanted}` : 'mongodb'];
-  folder ??= versionOf('mongod')?.startsWith(wanted)
-    ? ''
-    : String(execFileSync(process.execPath, install, { stdio: ['ignore', 'pipe', 'inherit'] })).trim();
+  folder ??= versionOf('mongod')?.startsWith(wanted) ? '' : condaPrograms(wanted ? `mongodb=${wanted}` : 'mongodb');
   return join(folder, name);
 }
 
