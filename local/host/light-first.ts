@@ -2,8 +2,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Worker } from './activity-queue';
 
-/** About what starting a thread costs. */
-const PATIENCE_MS = 500;
+/** About what a thread costs until it works at the pace of this one. */
+const PATIENCE_MS = 1_200;
 
 /** Runs activities one at a time on the calling thread, until one has to wait too long; the rest go to threads. */
 export function lightFirst(here: Worker, threads: Worker): Worker {

@@ -77,9 +77,13 @@ def duckdb(order, _helpers):
 
 def copy(order, _helpers):
     """The table that `merge` starts from: our rows, as delta-rs writes them."""
+    import pyarrow as pa
     from deltalake import DeltaTable, write_deltalake
 
-    rows = DeltaTable(order["from"]).to_pyarrow_dataset().scanner(columns=arrow_schema().names).to_reader()
+    # Unlike its PyArrow reader, `scan` takes a table with deletion vectors.
+    schema = arrow_schema()
+    batches = pa.RecordBatchReader.from_stream(DeltaTable(order["from"]).scan(columns=schema.names))
+    rows = pa.RecordBatchReader.from_batches(schema, (batch.cast(schema) for batch in batches))
     return lambda: write_deltalake(order["table"], rows, partition_by=[order["key"]])
 
 
