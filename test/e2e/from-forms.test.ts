@@ -99,6 +99,25 @@ test('a large file is read on threads, and a fault far into it is named by its l
   assert.deepEqual(await rows(sql), [{ total: 9_000, numbered: true }]);
 });
 
+test('threads that start while a file is counted load it, or end with its fault', async (t) => {
+  const { put, load, rows } = createFileStore(t, { shufflePartitions: 2, where: 'tetx IS NULL' });
+  const lines = indices(5_000).map((n) => JSON.stringify({ day: `d${n % 3}`, n, text: 'x'.repeat(1_200) }));
+  const faults: [string, RegExp][] = [
+    ['{"day":"d","n":01}', /line 4901: not valid JSON/],
+    ['{"day":"d","n":1,"n":2}', /line 4901: "n" is given twice/],
+    ['{"day":"d","n":1\n2}', /line 4902: not valid JSON/],
+  ];
+  for (const [line, message] of faults) {
+    const file = put('large.json', lines.with(4_900, line).join('\n'));
+    await assert.rejects(load(file, { threads: 1 }), { code: 'invalid', message });
+  }
+  const { warnings } = await load(put('large.json', lines.join('\n')), { threads: 1 });
+  // This reads a page again after its documents have become columns.
+  assert.deepEqual(warnings, ['where: no document has the field "tetx". The nearest field is text']);
+  const sql = "SELECT count(*) AS total, bool_and(id = 'row-' || (n + 1) AND length(text) = 1200) AS whole FROM c";
+  assert.deepEqual(await rows(sql), [{ total: 5_000, whole: true }]);
+});
+
 test('what is not JSON is named for what it is, and nothing is written', async (t) => {
   const { put, load, folder } = createFileStore(t);
   const binary = (start: string) => Buffer.from(`${start}${'\xff\0'.repeat(40)}`, 'latin1');

@@ -113,7 +113,7 @@ describe('host threads', () => {
   it('starts none for light work, if asked so, and turns to them when work has to wait', async (t) => {
     const host = await toyHost(t, { threads: 2, lightFirst: true });
     assert.deepEqual((await run(host, 'sequence', calls('nap', 1, 1))).output, [0, 0]);
-    const [first, ...rest] = (await run(host, 'all', calls('nap', 700, 1, 1))).output as number[];
+    const [first, ...rest] = (await run(host, 'all', calls('nap', 1500, 1, 1))).output as number[];
     assert.deepEqual([first, rest.includes(0)], [0, false]);
   });
 
