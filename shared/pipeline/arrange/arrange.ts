@@ -1,6 +1,7 @@
 import { schemaChanges } from '../../columns/changes';
 import { schemaAfterRun } from '../../columns/infer';
 import { fits } from '../../job/types/schema';
+import { findSegment } from '../../delta/log';
 import { schemaOf, schemaString } from '../../delta/schema-string';
 import type { IndexWork } from '../../store/identity-index/generations';
 import { sourcePath } from '../../job/keys/keys';
@@ -27,7 +28,10 @@ export async function arrange(
 ): Promise<ArrangementSummary> {
   const { storage, job, tuning } = store;
   const scratch = new Scratch(storage, folder);
-  const [plan, snapshot] = await Promise.all([scratch.read<Plan>(PLAN), loadOwnSnapshot(store, 'write')]);
+  const plan = await scratch.read<Plan>(PLAN);
+  // Of the table that a rebuild replaces, only the version counts, and its list of files may be long.
+  const snapshot = plan.rebuild ? undefined : await loadOwnSnapshot(store, 'write');
+  const version = (plan.rebuild ? await findSegment(storage) : snapshot)?.version ?? -1;
   if (!plan.rebuild && stateIdOf(snapshot) !== plan.stateId) throw overtaken('Another run committed first');
   const all = await collect(scratch, plan.slices, shards);
   if (plan.meets === 'only-new' && !all.report.rows?.inserted) return { folder, tasks: 0, unchanged: true };
@@ -52,7 +56,7 @@ export async function arrange(
       runId: plan.runId,
       plannedAt: plan.readAt,
       operation: table ? 'update' : plan.rebuild ? 'rebuild' : 'load',
-      base: { version: snapshot?.version ?? -1, stateId: plan.stateId, schemaString: table?.metadata.schemaString },
+      base: { version, stateId: plan.stateId, schemaString: table?.metadata.schemaString },
       schema: before && schemaString(before) === schemaString(schema) ? undefined : schema,
       retypes: retypes || [...(table?.files.values() ?? [])].some((file) => arrivals.mayBeIn(file)),
       state,
