@@ -128,7 +128,7 @@ test('vacuum keeps the vectors that a retained version needs, and a deleted valu
   assert.deepEqual((await update([9])).report.warnings, []);
 });
 
-test('a checkpoint keeps the vectors, and their tombstones', async (t) => {
+test('a checkpoint keeps the vectors', async (t) => {
   const { root, run, write, check, update } = await markedWorld(t, { changeDataFeed: true });
   for (const n of indices(10)) {
     write([n]);

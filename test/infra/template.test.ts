@@ -3,9 +3,10 @@ import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { TIMER } from '../../functions/names';
+import { concurrencyOf } from '../../shared/job/concurrency';
 import { parseJob } from '../../shared/job/job';
 import { locateStore } from '../../shared/job/location';
-import { cosmosConnection } from '../../shared/job/settings';
+import { cosmosConnection, JOBS_SETTING, SCHEDULE_SETTING } from '../../shared/job/settings';
 import { createDesk, ROOT } from '../support/command';
 import { documents, serveWorld } from '../support/served';
 import { compile } from './compile';
@@ -101,6 +102,13 @@ test('a run may fill all instances but one, and an instance takes two requests',
   assert.deepEqual(['1', '2', '40'].map(limitOf), [places - 1, places, 39 * places].map(String));
   const { instanceMemoryMB, triggers } = usual.site.functionAppConfig.scaleAndConcurrency;
   assert.deepEqual([instanceMemoryMB, triggers.http.perInstanceConcurrency], [2048, 2]);
+});
+
+test('the app finds its jobs, its schedule and its concurrency under the names that the template sets', () => {
+  const { settings } = usual;
+  assert.deepEqual([settings[JOBS_SETTING], settings[SCHEDULE_SETTING]], ['jobs.json', '0 0 0,12 * * *']);
+  const job = parseJob({ container: 'orders', keys: 'day String', basePath: '/p' }, { settings });
+  assert.equal(concurrencyOf(job, settings), 117);
 });
 
 test('no key is read or accepted', () => {
