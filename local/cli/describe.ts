@@ -1,5 +1,5 @@
 // Results as text for people. --json prints the same objects whole.
-import { count, size } from '../../shared/limits';
+import { count, plural, size } from '../../shared/limits';
 import type { RunReport, SchemaChange } from '../../shared/store/run-record';
 import type { QueryStats } from '../../shared/query/query';
 import type { StoreStatus } from '../../shared/status/status';
@@ -108,10 +108,6 @@ export function describeVacuum({ store, dryRun, filesRemoved, bytesRemoved, path
     [dryRun ? 'Would remove' : 'Removed', `${plural(filesRemoved, 'file')} (${size(bytesRemoved)})`],
     ['', dryRun && paths.join('\n')],
   ]);
-}
-
-export function plural(amount: number, noun: string): string {
-  return `${count(amount)} ${noun}${amount === 1 ? '' : 's'}`;
 }
 
 function byField(counts: Record<string, number>): string {

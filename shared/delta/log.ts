@@ -1,5 +1,5 @@
 // The files of the log: which there are, and which of them make up a version.
-import { PartitionerError } from '../errors';
+import { isDamage } from '../errors';
 import type { Storage, StoredFile } from '../storage/storage';
 import { commitPath, damagedLog, LAST_CHECKPOINT, LOG, versionName } from './actions';
 import { refuseV2Checkpoint } from './protocol';
@@ -67,10 +67,6 @@ export async function withSoundSegment<T>(
       throw isDamage(error) ? cause : error;
     }
   }
-}
-
-function isDamage(error: unknown): error is PartitionerError {
-  return error instanceof PartitionerError && error.code === 'damaged';
 }
 
 function latestIn(log: LogFile[]): number {

@@ -26,6 +26,11 @@ export function leavesOut({ softDeleteField, where }: RowRules): boolean {
   return softDeleteField !== undefined || where !== undefined;
 }
 
+/** Whether the job does without hard deletes, or has a way round them. */
+export function waivesDeletes({ deletes, softDeleteField }: RowRules & { deletes?: string }): boolean {
+  return deletes === 'ignore' || softDeleteField !== undefined;
+}
+
 export function checkRules(rules: RowRules, keys: KeyDefinition[]): void {
   if (rules.softDeleteField !== undefined) parsePath(rules.softDeleteField, 'softDeleteField');
   parseWhere(rules.where);
@@ -42,7 +47,7 @@ export function checkRules(rules: RowRules, keys: KeyDefinition[]): void {
 
 /** Refuses a run whose rules would leave some rows made under one rule, and some under another. */
 export function assertSameRules(job: RowRules, stored: RowRules): void {
-  assertAgrees({ where: job.where, exclude: job.exclude }, stored, true);
+  assertAgrees(job, stored, true);
   if (stored.keepExpired && !job.keepExpired) {
     throw new PartitionerError(
       'needs-rebuild',

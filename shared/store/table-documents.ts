@@ -1,18 +1,12 @@
 // A table's rows as the documents that they were made from, each with whether it is kept on purpose.
-import { assemble, textAt } from '../columns/assemble';
+import { assemble } from '../columns/assemble';
 import type { Row } from '../columns/shred';
 import type { AddFile } from '../delta/actions';
 import { partitionOfFile } from '../job/keys/partition-value';
-import { KEY, type Schema } from '../job/types/schema';
-import {
-  ALL_IDENTITIES,
-  EntryList,
-  IDENTITY_WORDS,
-  isLastOfIdentity,
-  sortEntries,
-  wordOfText,
-} from './identity-index/entries';
+import type { Schema } from '../job/types/schema';
+import { ALL_IDENTITIES, EntryList, IDENTITY_WORDS, isLastOfIdentity, sortEntries } from './identity-index/entries';
 import type { Generation } from './identity-index/generations';
+import { pushRows } from './identity-index/rows';
 import { INDEX_WIDTH } from './identity-index/update';
 import { MARK, readMarks } from './marks';
 import { openDataFiles } from './read-data';
@@ -29,13 +23,7 @@ export async function keptIn(
   if (marks.length === 0) return kept;
   const list = new EntryList(INDEX_WIDTH);
   for await (const [, opened] of openDataFiles(storage, files)) {
-    for await (const { data } of opened.batches(schema, [])) {
-      for (let row = 0; row < data.length; row++) {
-        const identity = textAt(data, KEY, row)!;
-        for (let word = 0; word < IDENTITY_WORDS; word++) list.push(wordOfText(identity, 8 * word));
-        list.push(0);
-      }
-    }
+    for await (const { data } of opened.batches(schema, [])) pushRows(list, data, () => MARK.kept);
   }
   const sorted = sortEntries(list.entries, INDEX_WIDTH, ALL_IDENTITIES);
   const entries = sorted.filter((_, at) => isLastOfIdentity(sorted, INDEX_WIDTH, at - (at % INDEX_WIDTH)));

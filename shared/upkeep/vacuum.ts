@@ -4,7 +4,7 @@ import { completeCheckpoints, type LogFile, logFiles } from '../delta/log';
 import { protectedBefore } from '../delta/protocol';
 import { readCheckpoint } from '../delta/read-log';
 import { fileRetention, logRetention, UNCOMMITTED_RETENTION } from '../delta/retention';
-import { PartitionerError } from '../errors';
+import { isDamage } from '../errors';
 import { compareText } from '../json';
 import { DRAFT } from '../storage/folder';
 import type { Storage, StoredFile } from '../storage/storage';
@@ -125,7 +125,7 @@ async function filesOfPastState(storage: Storage, id: number): Promise<string[]>
     return filesOf(await readState(storage, id));
   } catch (error) {
     // Nothing can use the index of a past state that is damaged.
-    if (error instanceof PartitionerError && error.code === 'damaged') return [];
+    if (isDamage(error)) return [];
     throw error;
   }
 }

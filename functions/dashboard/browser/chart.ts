@@ -1,7 +1,6 @@
-import { count, size } from '../../../shared/limits';
+import { count, plural, size } from '../../../shared/limits';
 import type { StoreStatus } from '../../../shared/status/status';
 import { card, Choice, fill, h } from './dom';
-import { plural } from './wording';
 
 type Partitions = StoreStatus['partitions'];
 export type Partition = Partitions['largest'][number];

@@ -1,11 +1,11 @@
 import type { Warning } from '../../../shared/errors';
-import { size } from '../../../shared/limits';
+import { plural, size } from '../../../shared/limits';
 import type { Job } from '../../../shared/job/job';
 import type { QueryStats } from '../../../shared/query/query';
 import { call, messageOf } from './api';
 import type { Partition } from './chart';
 import { button, card, type Child, Choice, enable, fill, h, notice, scroller } from './dom';
-import { duration, plural } from './wording';
+import { duration } from './wording';
 
 type Row = Record<string, unknown>;
 

@@ -1,10 +1,10 @@
-import { count } from '../../../shared/limits';
+import { count, plural } from '../../../shared/limits';
 import type { Stage } from '../../../shared/pipeline/messages';
 import type { RunView } from '../../runs/follow';
 import type { StoreEntry } from '../../stores';
 import { ApiError, call, messageOf } from './api';
 import { button, enable, fill, h, notice } from './dom';
-import { duration, plural, secondsBetween } from './wording';
+import { duration, secondsBetween } from './wording';
 
 const POLL_MS = 1000;
 const STAGES: Record<Stage, string> = {

@@ -1,3 +1,4 @@
+import { plural } from '../../../shared/limits';
 import type { StoreEntry } from '../../stores';
 import { Chart } from './chart';
 import { columnTable } from './columns';
@@ -6,7 +7,7 @@ import { historyTable } from './history';
 import { QueryBox } from './query-box';
 import { RunControls } from './run-controls';
 import { notices, tiles } from './summary';
-import { badge, plural } from './wording';
+import { badge } from './wording';
 
 /** One store: its line in the list and its page. Both outlive a refresh, so focus and a half-written query do too. */
 export class StoreView {

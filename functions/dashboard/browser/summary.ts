@@ -1,8 +1,8 @@
-import { count, size } from '../../../shared/limits';
+import { count, plural, size } from '../../../shared/limits';
 import type { StoreStatus } from '../../../shared/status/status';
 import type { StoreEntry } from '../../stores';
 import { type Child, h, notice } from './dom';
-import { ago, duration, moment, plural, until } from './wording';
+import { ago, duration, moment, until } from './wording';
 
 export function tiles(status: StoreStatus, nextRunAt: string | null): Child {
   const { lastSuccess, runs, version, retainedBytes } = status;

@@ -1,9 +1,8 @@
 import { getOrAdd, sum } from '../../../shared/collections';
 import { compareText } from '../../../shared/json';
-import { size } from '../../../shared/limits';
+import { plural, size } from '../../../shared/limits';
 import type { StoredFile } from '../../../shared/storage/storage';
 import { OWN } from '../../../shared/store/store';
-import { plural } from '../../cli/describe';
 
 const FIRST_PARTITIONS = 3;
 

@@ -2,8 +2,8 @@
 import { DAY_MS, zoneOffset } from './zones';
 
 /** Years 1 to 9999, which every engine can read. */
-const FIRST_MS = -62_135_596_800_000;
-const END_MS = 253_402_300_800_000;
+export const FIRST_MS = -62_135_596_800_000;
+export const END_MS = 253_402_300_800_000;
 
 const DATE = /^\+?(\d{4,7})(?:-(\d\d?)(?:-(\d\d?)(?:[ T].*)?)?)?$/s;
 const TIMESTAMP =

@@ -2,6 +2,7 @@
 // a date is {"$date": milliseconds}, a UUID is {"$uuid": text}, and a number is bare unless it is a double that would
 // pass for an integer or is not finite. Everything else is canonical.
 import { exactNumber, fieldOf, isObject, type Json, type JsonObject, setField } from '../../json';
+import { END_MS, FIRST_MS } from './datetime';
 
 /** The wrappers that a column can stand for. */
 export const BSON_TYPES = ['$oid', '$uuid', '$numberDecimal', '$symbol', '$date', '$binary', '$timestamp'] as const;
@@ -10,9 +11,6 @@ export type BsonType = (typeof BSON_TYPES)[number];
 const WITHOUT_COLUMN = ['$regularExpression', '$code', '$minKey', '$maxKey', '$dbPointer'] as const;
 export type Wrapper = BsonType | '$numberDouble' | (typeof WITHOUT_COLUMN)[number];
 export const WRAPPERS: ReadonlySet<string> = new Set([...BSON_TYPES, '$numberDouble', ...WITHOUT_COLUMN]);
-
-/** Years 1 to 9999, which a timestamp column takes. */
-export const [FIRST_DATE, LAST_DATE] = [-62_135_596_800_000, 253_402_300_799_999];
 
 /** The type of a value that stands for a BSON value; undefined for plain JSON. */
 export function wrapperOf(value: Json | undefined): Wrapper | undefined {
@@ -55,7 +53,7 @@ export function shownOrSame<Value extends Json | undefined>(value: Value): Value
 }
 
 export function isDate(value: Json | undefined): value is number {
-  return Number.isInteger(value) && (value as number) >= FIRST_DATE && (value as number) <= LAST_DATE;
+  return Number.isInteger(value) && (value as number) >= FIRST_MS && (value as number) < END_MS;
 }
 
 export function doubleValue(value: number): Json {

@@ -10,9 +10,10 @@ import { assertNoForeignChange } from '../../store/foreign-change';
 import { ALL_IDENTITIES, EntryList, sortEntries, spanOf } from '../../store/identity-index/entries';
 import { writeEntryFile } from '../../store/identity-index/entry-file';
 import { entriesIn, type Generation, generationsKept } from '../../store/identity-index/generations';
+import { pushRows } from '../../store/identity-index/rows';
 import { INDEX_WIDTH } from '../../store/identity-index/update';
 import { openDataFiles } from '../../store/read-data';
-import { mergeAddresses, pushRows } from '../../store/row-index/entries';
+import { mergeAddresses } from '../../store/row-index/entries';
 import {
   emptyRowIndex,
   readRowIndex,

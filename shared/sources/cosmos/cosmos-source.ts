@@ -1,10 +1,11 @@
 import type { Environment } from '../../environment';
 import { needsRebuild, PartitionerError } from '../../errors';
 import type { Job } from '../../job/job';
+import { waivesDeletes } from '../../job/row-rules';
 import type { Backlog, Description, Page, Source, SourceOptions, Survey } from '../source';
 import { measureBacklog } from './backlog';
 import type { Reading } from './change';
-import { addFindings, type Finding, unseenDeletes, waivesDeletes, warningsOf } from './doubts';
+import { addFindings, type Finding, unseenDeletes, warningsOf } from './doubts';
 import { Feed } from './feed';
 import { cutRange, within } from './hash-space';
 import { chooseModes } from './modes';

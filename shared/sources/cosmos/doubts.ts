@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { quote, type Warning } from '../../errors';
 import type { Job } from '../../job/job';
+import { waivesDeletes } from '../../job/row-rules';
 import { ENABLE } from './faults';
 
 /** A document that one transaction changed more than once, and that could not be read to see how that ended. */
@@ -85,11 +86,6 @@ export function warningsOf({ lateDeletes, wentBack, spelling, unsettled = [], mo
     warn('unsettled-changes', `${cause}. ${remedy}`);
   }
   return warnings;
-}
-
-/** Whether the job does without hard deletes, or has a way round them. */
-export function waivesDeletes({ deletes, softDeleteField }: Job): boolean {
-  return deletes === 'ignore' || softDeleteField !== undefined;
 }
 
 /** For a table that is read from the latest-version feed. */

@@ -1,12 +1,13 @@
 // What `doctor` tries on a collection. It takes a dozen or so small requests, whatever the collection's size.
 import type { Environment } from '../../environment';
 import type { Job } from '../../job/job';
+import { waivesDeletes } from '../../job/row-rules';
 import type { Checklist, Finding } from '../checklist';
 import { findCollection, hello } from './collection';
 import { type Oplog, oplogOf } from './oplog';
 import { cutPartitions, readPartitions } from './partitions';
 import type { Reading } from './position';
-import { doubtsAbout, NO_DELETES, readingFor, waivesDeletes } from './reading';
+import { doubtsAbout, NO_DELETES, readingFor } from './reading';
 import { sampleOf } from './scan';
 import { Server } from './server';
 import { startStream } from './stream';

@@ -1,6 +1,7 @@
 // How a job reads a collection, and whether a stored position is in it.
 import { needsRebuild, PartitionerError, type Warning } from '../../errors';
 import type { Job } from '../../job/job';
+import { waivesDeletes } from '../../job/row-rules';
 import type { Collection } from './collection';
 import { recreated } from './faults';
 import type { Position, Reading } from './position';
@@ -49,11 +50,6 @@ export function doubtsAbout({ shardKey }: Collection): Warning[] {
     'The user may not read the shard key, so documents are told apart by _id alone, and one that moves between ' +
     'shards may lose its row. Give the user the role read on the database config';
   return shardKey ? [] : [{ code: 'shard-key-unknown', message }];
-}
-
-/** Whether the job does without hard deletes, or has a way round them. */
-export function waivesDeletes({ deletes, softDeleteField }: Job): boolean {
-  return deletes === 'ignore' || softDeleteField !== undefined;
 }
 
 /** What the next position has to remember of deletes. */
