@@ -46,7 +46,7 @@ export class Remarks {
       [hasId, hasTime] = [document.id != null, document._ts != null];
       for (const [name, spare] of displaced(document)) {
         const cause = `Cosmos DB sets ${name} itself, to another kind of value`;
-        this.warn(name, splitter, `${cause}. The file's is kept as ${quote(spare)}`);
+        this.warn(name, splitter, output, `${cause}. The file's is kept as ${quote(spare)}`);
         if (name === '_ts') hasTime = false;
       }
     }
@@ -60,7 +60,7 @@ export class Remarks {
     if (!repeated) return;
     const cause = `the id ${shorten(repeated.id, 80)} is used again. Each document is kept as a row of its own`;
     const remedy = 'To keep only the latest of each, name the fields that tell them apart: --identity "pk, id"';
-    this.warn('id', { text, line: repeated.line }, `${cause}. ${remedy}`);
+    this.found.set('id', `${text.origin.name}, line ${repeated.line}: ${cause}. ${remedy}`);
     this.ids = undefined;
   }
 
@@ -100,18 +100,21 @@ export class Remarks {
     }
     if (this.job.api !== 'mongodb' && looksExported(document)) {
       const remedy = 'To get its ids, dates and numbers as plain columns, and one row for each _id, add --api mongodb';
-      this.warn('mongodb', splitter, `this looks like a file of mongoexport. ${remedy}`);
+      this.warn('mongodb', splitter, output, `this looks like a file of mongoexport. ${remedy}`);
     }
     const folders = dirname(splitter.text.origin.name).matchAll(/(?:^|[/\\])([^/\\=]+)=/g);
     const field = [...folders].find(([, name]) => valueAt(document, [name]) === undefined)?.[1];
     if (field !== undefined) {
       const cause = `the field ${quote(field)} is in a folder's name and not in the document, so the table lacks it`;
-      this.warn('folder', splitter, `${cause}. Have Spark write the files without partitionBy`);
+      this.warn('folder', splitter, output, `${cause}. Have Spark write the files without partitionBy`);
     }
   }
 
-  private warn(topic: string, { text, line }: Pick<Splitter, 'text' | 'line'>, warning: string): void {
-    if (!this.found.has(topic)) this.found.set(topic, `${text.origin.name}, line ${line}: ${warning}`);
+  private warn(topic: string, splitter: Splitter, output: ByteBuffer, warning: string): void {
+    if (this.found.has(topic)) return;
+    // So that the warnings come in the order of their lines.
+    this.checkIds(splitter, output);
+    this.found.set(topic, `${splitter.text.origin.name}, line ${splitter.line}: ${warning}`);
   }
 }
 
