@@ -49,5 +49,6 @@ export async function indexShard(
     marking,
     report: tally(before),
   });
+  changes.free();
   return {};
 }

@@ -1,5 +1,6 @@
 // Which of a run's changes of each identity counts.
 import { mapConcurrently } from '../../collections';
+import { free } from '../../free';
 import {
   concatEntries,
   EntryList,
@@ -82,6 +83,11 @@ export class LatestChanges {
     this.outcomes[identity] = Outcome.Ignored;
   }
 
+  /** Nothing can be asked afterwards. */
+  free(): void {
+    free([this.changes, this.entries, this.outcomes, this.starts]);
+  }
+
   /** The highest rank wins, else the last. A carried row gives way to any change, and an expiry to any other. */
   private winnerOf(first: number, last: number): number {
     const weightAt = (at: number): number =>
@@ -131,6 +137,10 @@ export async function readLatestChanges(scratch: Scratch, slices: number, span: 
     for (let at = SLOT; at < entries.length; at += CHANGE_WIDTH) if (isRow(entries[at])) entries[at] += firstSlot;
     return entries;
   };
-  const changes = sortEntries(concatEntries(await mapConcurrently(files, read)), CHANGE_WIDTH, span);
+  const parts = await mapConcurrently(files, read);
+  const unsorted = concatEntries(parts);
+  free(parts);
+  const changes = sortEntries(unsorted, CHANGE_WIDTH, span);
+  free([unsorted]);
   return new LatestChanges(changes, places.entries, firstCarried);
 }

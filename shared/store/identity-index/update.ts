@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { mapConcurrently } from '../../collections';
+import { free } from '../../free';
 import type { PartitionValue } from '../../job/keys/partition-value';
 import type { Storage } from '../../storage/storage';
 import { INDEX } from '../store';
 import {
   compareIdentities,
   concatEntries,
-  EntryList,
   isLastOfIdentity,
   IDENTITY_WORDS,
   type IdentitySpan,
@@ -60,7 +60,9 @@ export async function updateIndex(
   const entries =
     merged.length === 0 ? moved : selectEntries(all, (at) => isLastOfIdentity(all, INDEX_WIDTH, at) && isNeeded(at));
   if (entries.length === 0) return { before };
-  return { before, file: await writeEntryFile(storage, `${INDEX}${randomUUID()}.bin`, entries, INDEX_WIDTH, span) };
+  const file = await writeEntryFile(storage, `${INDEX}${randomUUID()}.bin`, entries, INDEX_WIDTH, span);
+  free([moved, all, entries]);
+  return { before, file };
 }
 
 /** The last word that the generations have for each of `wanted`, which are sorted and differ; 0 where they have none. */
@@ -87,11 +89,11 @@ function matcher(changes: Uint32Array, places: Uint32Array): (entries: Uint32Arr
 }
 
 export function selectEntries(entries: Uint32Array, isWanted: (at: number) => boolean): Uint32Array {
-  const selected = new EntryList(INDEX_WIDTH);
+  const selected = new Uint32Array(entries.length);
+  let used = 0;
   for (let at = 0; at < entries.length; at += INDEX_WIDTH) {
     if (!isWanted(at)) continue;
-    selected.pushIdentity(entries, at);
-    selected.push(entries[at + IDENTITY_WORDS]);
+    for (let word = 0; word < INDEX_WIDTH; word++) selected[used++] = entries[at + word];
   }
-  return selected.entries;
+  return selected.subarray(0, used);
 }
