@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ask, refused } from '../support/ask';
 import { createDesk } from '../support/command';
 import { hookFolder } from '../support/folder-hook';
@@ -158,5 +159,23 @@ test('a scan and a stream each go on after a failover to another member', async 
     assert.equal((await world.run()).documentsRead, 40);
     assert.ok(seen.happened);
   }
+  await world.assertEqual();
+});
+
+test('a run waits for the very first write after a load, though a majority does not have it yet', async (t) => {
+  const world = await server.world(t);
+  const holdBack = (mode: string) => server.mongo().admin({ configureFailPoint: 'disableSnapshotting', mode });
+  // Within one second, the next write gets the very time at which the load's stream starts.
+  await sleep(1000 - (Date.now() % 1000));
+  await world.items.insertMany(numbered(0, 3), { writeConcern: { w: 'majority' } });
+  await world.run();
+  await holdBack('alwaysOn');
+  await world.items.deleteOne({ n: 0 }, { writeConcern: { w: 1 } });
+  const release = async () => {
+    await sleep(500);
+    await holdBack('off');
+    await world.db.collection('other').insertOne({});
+  };
+  await Promise.all([world.run(), release()]);
   await world.assertEqual();
 });

@@ -8,7 +8,7 @@ import { type MongoPage, type Position, type Reading, readingOf, type ScanSlice,
 import { assertIsIn, assertOwn, deletesAfter, deleteWarnings, doubtsAbout, readingFor, runWarnings } from './reading';
 import { cutScan, readScan, sampleOf } from './scan';
 import { Server } from './server';
-import { readStream, startStream } from './stream';
+import { endOfStream, readStream, startStream } from './stream';
 
 /** A few seconds of work. Smaller slices would mostly make smaller files. */
 const PER_SLICE = { documents: 250_000, bytes: 128 * 2 ** 20 };
@@ -148,17 +148,14 @@ export class MongoSource implements Source<Position, Slice, Position, string> {
 
   private async since({ tokens }: Pick<Position, 'tokens'>, reading: Reading, lag = 0n): Promise<Slice[]> {
     if (reading.flavour === 'ru') return cutPartitions(this.server, reading, tokens);
-    const now = await this.now(reading);
-    return [{ reading, token: tokens[0], until: now === undefined ? undefined : String(now - lag) }];
+    const end = reading.flavour === 'mongodb' ? await endOfStream(this.server, tokens[0]) : undefined;
+    return [{ reading, token: tokens[0], until: end === undefined ? undefined : String(end - lag) }];
   }
 
   /** A write that came before the stream's position is in no stream, so the scan must wait until it can see it. */
   private async wholeScan(reading: Reading): Promise<ScanSlice> {
-    return { reading, after: [], notBefore: (await this.now(reading))?.toString() };
-  }
-
-  private async now({ flavour }: Reading): Promise<bigint | undefined> {
-    return flavour === 'mongodb' ? clusterTime(this.server) : undefined;
+    const now = reading.flavour === 'mongodb' ? await clusterTime(this.server) : undefined;
+    return { reading, after: [], notBefore: now?.toString() };
   }
 
   /** A stream's first page, which is its last if there is no change. */

@@ -1,8 +1,10 @@
 // The change stream of MongoDB and of Azure DocumentDB.
-import type { Document } from 'mongodb';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Document, Timestamp } from 'mongodb';
 import { PartitionerError } from '../../errors';
 import { fieldsOf, stringAt, Type } from './bson';
 import { Changes, identityPaths } from './change';
+import { clusterTime, hello } from './collection';
 import { type Batch, Cursor, decode, encodeAt } from './cursor';
 import { noStreams, recreated } from './faults';
 import { contentOf, type Item } from './page';
@@ -51,6 +53,22 @@ export async function startStream(server: Server, reading: Reading): Promise<{ r
   } finally {
     await cursor.close();
   }
+}
+
+/**
+ * The time up to which a stream at `token` must be read to have all writes so far. A new stream stands at the time
+ * that the next write may get, so it seems to have passed that write before it can show it.
+ */
+export async function endOfStream(server: Server, token: string): Promise<bigint | undefined> {
+  const end = await clusterTime(server);
+  if (end === undefined || end !== timeOf(token)) return end;
+  for (const began = Date.now(); Date.now() - began <= server.tuning.requestTimeoutMs; await sleep(AWAIT_MS)) {
+    const shown: Timestamp | undefined = (await hello(server)).lastWrite?.majorityOpTime?.ts;
+    // A mongos does not say what a majority has, so its stream has to get further.
+    if (!shown) return end + 1n;
+    if (shown.toBigInt() >= end) return end;
+  }
+  throw stalled();
 }
 
 export async function* readStream(server: Server, slice: StreamSlice, batchSize: number): AsyncGenerator<MongoPage> {
